@@ -1,0 +1,1 @@
+"""Every published figure. Each module runs as `python -m benchmarks.NAME`."""

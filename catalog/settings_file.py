@@ -1,0 +1,66 @@
+"""Reading and writing `hypocat.toml`."""
+
+import difflib
+import json
+import tomllib
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from catalog.errors import HypocatError
+from catalog.formats.text import read_text
+from catalog.settings import FORMAT, Section, Settings
+
+FILE_NAME = "hypocat.toml"
+Sections = dict[str, dict[str, Any]]
+
+
+def read_settings(path: Path, defaults: Sections | None = None) -> Settings:
+    """The file's settings, with `defaults` for those that it leaves out."""
+    try:
+        values = tomllib.loads(read_text(path))
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise HypocatError(f"{path}: {error}") from None
+    for section, derived in (defaults or {}).items():
+        values[section] = derived | values.get(section, {})
+    try:
+        settings = Settings.model_validate(values)
+    except ValidationError as error:
+        raise HypocatError(f"{path}: " + "; ".join(map(_explain, error.errors()))) from None
+    if settings.trigger.min_threshold > settings.trigger.max_threshold:
+        raise HypocatError(f"{path}: trigger.min_threshold is above trigger.max_threshold")
+    return settings
+
+
+def settings_text(values: Sections) -> str:
+    """A settings file that holds `values`, each under its meaning."""
+    lines = ["# hypocat settings. `hypocat settings` lists them all.", f"format = {FORMAT}"]
+    for name, section in sections().items():
+        if name in values:
+            lines += ["", f"[{name}]"]
+            for key, value in values[name].items():
+                lines.append(f"# {section.model_fields[key].description}")
+                lines.append(f'# {key} = ""' if value is None else f"{key} = {toml_value(value)}")
+    return "\n".join(lines) + "\n"
+
+
+def toml_value(value: Any) -> str:
+    return json.dumps(value, ensure_ascii=False, separators=(", ", " = "))
+
+
+def sections() -> dict[str, type[Section]]:
+    fields = Settings.model_fields
+    return {name: type(field.default) for name, field in fields.items() if name != "format"}
+
+
+def _explain(error: Any) -> str:
+    name = ".".join(map(str, error["loc"]))
+    if name == "format":
+        return f"format {error['input']!r} is from a newer hypocat; this one reads {FORMAT}"
+    if error["type"] != "extra_forbidden":
+        return f"{name} = {error['input']!r}: {error['msg'].lower()}"
+    known = [f"{s}.{key}" for s, section in sections().items() for key in section.model_fields]
+    misplaced = [other for other in known if other.endswith(f".{error['loc'][-1]}")]
+    close = misplaced or difflib.get_close_matches(name, [*known, *sections()], n=1)
+    return f"unknown setting {name}" + (f" (did you mean {close[0]}?)" if close else "")

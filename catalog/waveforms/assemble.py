@@ -1,0 +1,236 @@
+"""From one station's raw segments to three-component records with a common response."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from catalog.network.stations import Epoch, Site, Stations
+from catalog.waveforms.segments import Problem, Segment, clean, join
+from pickers.instruments import Sensor, to_short_period
+from pickers.record import NOMINAL_RATE_HZ, Record, onto_grid
+
+UNITS = {"m": Sensor(1.0, 0), "m/s": Sensor(1.0, 1), "m/s2": Sensor(1.0, 2)}
+
+_LONG_GAP_US = 60_000_000
+_SHORTEST_RECORD_SAMPLES = 200
+_LETTER_DIRECTIONS = {"Z": (0, -90), "N": (0, 0), "E": (90, 0), "1": (0, 0), "2": (90, 0)}
+_LETTER_DIRECTIONS |= {"3": (0, -90), "R": (0, 0), "T": (90, 0), "X": (90, 0), "Y": (0, 0)}
+
+
+@dataclass(frozen=True, eq=False)
+class Recording:
+    """A record and where it came from. Its clock counts seconds from the assembler's zero."""
+
+    site: Site
+    location: str
+    channels: tuple[str, str, str]
+    """The codes of the channels nearest to up, north and east; empty where there is none."""
+    record: Record
+    has_response: bool
+    clipped_s: NDArray[np.float64]
+
+    def channel_for(self, phase: str) -> str:
+        up, north, east = self.channels
+        return (up or north or east) if phase == "P" else (north or east or up)
+
+
+@dataclass(frozen=True, eq=False)
+class _Piece:
+    """Part of a channel during one epoch."""
+
+    segment: Segment
+    epoch: Epoch
+    clipped_us: NDArray[np.int64]
+
+    @property
+    def channel(self) -> str:
+        return self.segment.seed_id.rsplit(".", 1)[1]
+
+    @property
+    def direction(self) -> tuple[float, float, float]:
+        """The unit vector (up, north, east) of positive motion."""
+        azimuth, dip = _LETTER_DIRECTIONS.get(self.channel[-1:], (0, -90))
+        stated_dip, stated_azimuth = self.epoch.dip_deg, self.epoch.azimuth_deg
+        # Dip zero on a Z channel, or azimuth zero on an E channel, is a field left unfilled.
+        if stated_dip is not None and not (self.channel.endswith("Z") and stated_dip == 0):
+            dip = stated_dip  # type: ignore[assignment]
+        if stated_azimuth is not None and not (self.channel.endswith("E") and stated_azimuth == 0):
+            azimuth = stated_azimuth  # type: ignore[assignment]
+        a, d = math.radians(azimuth), math.radians(dip)
+        up, north, east = -math.sin(d), math.cos(d) * math.cos(a), math.cos(d) * math.sin(a)
+        return round(up, 6), round(north, 6), round(east, 6)
+
+
+@dataclass(frozen=True)
+class Assembler:
+    """Builds records at `rate_hz` whose clocks read zero at `zero_us`."""
+
+    stations: Stations | None
+    """None takes every channel at face value, as for files picked without a project."""
+    zero_us: int
+    rate_hz: float = NOMINAL_RATE_HZ
+    units: str = "counts"
+
+    def recordings(self, segments: Iterable[Segment], problems: set[Problem]) -> list[Recording]:
+        """For each station and moment, the record of its best working instrument."""
+        by_station: dict[str, dict[str, list[Segment]]] = defaultdict(lambda: defaultdict(list))
+        for segment in segments:
+            by_station[segment.seed_id.rsplit(".", 2)[0]][segment.seed_id].append(segment)
+        recordings = []
+        for _, channels in sorted(by_station.items()):
+            pieces = [
+                piece
+                for _, channel in sorted(channels.items())
+                for segment in join(channel, problems)
+                for piece in self._pieces(segment, problems)
+            ]
+            taken: list[tuple[int, int]] = []
+            for instrument in sorted(_instruments(pieces), key=self._rank, reverse=True):
+                for span in _without(_spans(instrument), taken):
+                    if (span[1] - span[0]) * self.rate_hz / 1e6 >= _SHORTEST_RECORD_SAMPLES:
+                        recordings.append(self._recording(instrument, span))
+                        taken.append(span)
+        return recordings
+
+    def _pieces(self, segment: Segment, problems: set[Problem]) -> Iterator[_Piece]:
+        network, station, _, _ = segment.seed_id.split(".")
+        epochs = [Epoch(Site(network, station, math.nan, math.nan, math.nan))]
+        if self.stations is not None:
+            epochs = self.stations.of_channel(segment.seed_id)
+        clipped_us = clean(segment, problems)
+        taken: list[tuple[int, int]] = []
+        whole = (segment.start_us, segment.end_us)
+        for epoch in epochs:
+            start_us, end_us = max(epoch.span_us[0], whole[0]), min(epoch.span_us[1], whole[1])
+            for span in _without([(start_us, end_us)], taken):
+                taken.append(span)
+                part = segment.between(*span)
+                if part.samples.size > 1 and not np.isnan(np.fmax.reduce(part.samples)):
+                    yield _Piece(part, epoch, clipped_us)
+        if any(end - start > 1_000_000 for start, end in _without([whole], taken)):
+            reason = "outside the station's epochs" if epochs else "not in the station list"
+            problems.add(Problem(segment.seed_id, reason))
+
+    def _rank(self, pieces: list[_Piece]) -> tuple[Any, ...]:
+        piece = pieces[0]
+        rate_hz = piece.segment.rate_hz
+        return (
+            any(abs(p.direction[0]) > 0.5 for p in pieces),
+            self._sensor(piece).derivative != 2,
+            min(rate_hz, 0.4 * self.rate_hz),
+            min(len({p.channel for p in pieces}), 3),
+            min(rate_hz, self.rate_hz),
+            piece.epoch.sensor is not None,
+            piece.channel[1:2] != "L",
+            piece.channel[-1:] in "ZNE",
+        )
+
+    def _sensor(self, piece: _Piece) -> Sensor:
+        accelerometer = len(piece.channel) == 3 and piece.channel[1] in "NG"
+        return UNITS.get(self.units) or piece.epoch.sensor or Sensor(1.0, 2 if accelerometer else 1)
+
+    def _recording(self, instrument: list[_Piece], span_us: tuple[int, int]) -> Recording:
+        pieces = [replace(p, segment=p.segment.between(*span_us)) for p in instrument]
+        pieces = [p for p in pieces if p.segment.samples.size > 1]
+        has_response = self.units in UNITS or all(p.epoch.sensor for p in pieces)
+        if not has_response:  # components in counts beside others in m/s would be useless
+            pieces = [replace(p, epoch=replace(p.epoch, sensor=None)) for p in pieces]
+        by_direction: dict[tuple[float, float, float], list[_Piece]] = defaultdict(list)
+        for piece in pieces:
+            by_direction[piece.direction].append(piece)
+        # The grid runs through the vertical's samples, which then need no interpolation.
+        anchor = max(pieces, key=lambda p: (abs(p.direction[0]), p.segment.samples.size)).segment
+        lead = int((anchor.start_us - span_us[0]) * self.rate_hz / 1e6)
+        start_s = (anchor.start_us - self.zero_us) / 1e6 - lead / self.rate_hz
+        count = round(((span_us[1] - self.zero_us) / 1e6 - start_s) * self.rate_hz)
+        channels = [
+            onto_grid(map(self._short_period, group), start_s, self.rate_hz, count)
+            for group in by_direction.values()
+        ]
+        samples, nearest = _rotate(channels, np.array(list(by_direction)))
+        codes = [group[0].channel for group in by_direction.values()]
+        up, north, east = (codes[index] if index >= 0 else "" for index in nearest)
+        return Recording(
+            site=pieces[0].epoch.site,
+            location=anchor.seed_id.split(".")[2],
+            channels=(up, north, east),
+            record=Record(_leveled(samples, has_response), self.rate_hz, start_s),
+            has_response=has_response,
+            clipped_s=(np.concatenate([p.clipped_us for p in pieces]) - self.zero_us) / 1e6,
+        )
+
+    def _short_period(self, piece: _Piece) -> tuple[float, float, NDArray[Any]]:
+        segment, scale = piece.segment, NOMINAL_RATE_HZ / self.rate_hz
+        samples = to_short_period(segment.samples, segment.rate_hz, self._sensor(piece), scale)
+        return (segment.start_us - self.zero_us) / 1e6, segment.rate_hz, samples
+
+
+def _instruments(pieces: list[_Piece]) -> list[list[_Piece]]:
+    """Group by site, location and band. Channels 1/2/3 beside Z/N/E are a sensor of their own."""
+    ids = {piece.segment.seed_id for piece in pieces}
+    groups: dict[Any, list[_Piece]] = defaultdict(list)
+    for piece in pieces:
+        stem, letter = piece.segment.seed_id[:-1], piece.segment.seed_id[-1]
+        second = letter in "123" and (f"{stem}N" in ids or {f"{stem}3", f"{stem}Z"} <= ids)
+        groups[piece.epoch.site, stem, second].append(piece)
+    return list(groups.values())
+
+
+def _spans(pieces: list[_Piece]) -> list[tuple[int, int]]:
+    """The stretches with data; only long gaps divide them."""
+    spans: list[tuple[int, int]] = []
+    for start_us, end_us in sorted((p.segment.start_us, p.segment.end_us) for p in pieces):
+        if spans and start_us <= spans[-1][1] + _LONG_GAP_US:
+            spans[-1] = (spans[-1][0], max(spans[-1][1], end_us))
+        else:
+            spans.append((start_us, end_us))
+    return spans
+
+
+def _without(spans: list[tuple[int, int]], taken: list[tuple[int, int]]) -> list[tuple[int, int]]:
+    for low, high in taken:
+        spans = [cut for a, b in spans for cut in ((a, min(b, low)), (max(a, high), b))]
+        spans = [(a, b) for a, b in spans if b > a]
+    return [(a, b) for a, b in spans if b > a]
+
+
+def _rotate(channels: list[NDArray[Any]], directions: NDArray[Any]) -> tuple[NDArray[Any], list[int]]:
+    """Samples on up, north and east, and for each of these the index of the nearest channel.
+
+    Each channel first takes the free axis nearest to it. True rotation replaces that wherever
+    the channels it needs all have data, so a gap in one does not spread to the others.
+    """
+    samples = np.full((3, channels[0].size), np.nan, np.float32)
+    nearest = [-1, -1, -1]
+    for index in np.argsort(-np.abs(directions).max(axis=1), kind="stable"):
+        axes = [0] if abs(directions[index, 0]) > 0.8 else [1, 2, 0]
+        axes.sort(key=lambda axis: (nearest[axis] >= 0, -abs(directions[index, axis])))
+        axis = axes[0]
+        if abs(directions[index, axis]) < 0.3:
+            axis = int(np.argmax(np.abs(directions[index])))
+        signed = channels[index] if directions[index, axis] > 0 else -channels[index]
+        if nearest[axis] < 0:
+            samples[axis], nearest[axis] = signed, int(index)
+        else:  # the same axis in another epoch, as after a correction of its azimuth
+            np.copyto(samples[axis], signed, where=np.isnan(samples[axis]))
+    axes = [axis for axis in range(3) if nearest[axis] >= 0]
+    basis = directions[[nearest[axis] for axis in axes]][:, axes]
+    if np.abs(np.diag(basis)).min() < 0.9999 and abs(np.linalg.det(basis)) > 0.5:
+        measured = np.stack([channels[nearest[axis]] for axis in axes])
+        for axis, row in zip(axes, np.linalg.inv(basis).astype(np.float32) @ measured):
+            np.copyto(samples[axis], row, where=~np.isnan(row))
+    return samples, nearest
+
+
+def _leveled(samples: NDArray[Any], has_response: bool) -> NDArray[Any]:
+    """Bring samples in unknown units to a size whose squares single precision can hold."""
+    if not has_response:
+        largest = np.fmax.reduce(np.abs(samples[:, ::7]), axis=None)
+        if not 1e-7 < largest < 1e12 and largest > 0:
+            samples /= largest
+    return samples

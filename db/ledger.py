@@ -1,0 +1,188 @@
+"""Committing a slice: its events and its ledger row, in the caller's one transaction.
+
+A slice also reports events a little beyond its ends, because two slices may place the same event
+on different sides of their border. Of two reports the one inside its own slice counts, and failing
+that the earlier slice's, so the catalog does not depend on the order of processing.
+"""
+
+from collections import defaultdict
+from dataclasses import dataclass, field
+
+import sqlalchemy as sa
+
+from db import tables
+from db.rows import Provenance, Solution
+from db.writing import add_event, add_solutions
+
+BORDER_US = 10_000_000
+"""How far beyond its ends a slice reports events."""
+_SAME_PICK_US = 300_000
+_SAME_ORIGIN_US = 1_500_000
+_SAME_PLACE_DEG = 0.15
+
+
+@dataclass(frozen=True)
+class SliceResult:
+    start_us: int
+    end_us: int
+    fingerprint: str
+    solutions: list[Solution] = field(default_factory=list)
+    coverage_s: dict[str, float] = field(default_factory=dict)
+    """Seconds of usable data by station."""
+    problems: list[tuple[str, str]] = field(default_factory=list)
+    """What cost data, and why."""
+    failure: str | None = None
+
+
+@dataclass
+class _Known:
+    """An event in the catalog as ingest last saw it, or as it was imported."""
+
+    row: sa.Row
+    picks: dict[tuple[str, str], int] = field(default_factory=dict)
+
+
+def finished_slices(connection: sa.Connection) -> dict[int, str]:
+    """The fingerprint that each slice was last processed with, by its start."""
+    ledger = tables.ledger
+    query = sa.select(ledger.c.start_us, ledger.c.fingerprint).where(ledger.c.failure.is_(None))
+    return {row.start_us: row.fingerprint for row in connection.execute(query)}
+
+
+def commit_slice(connection: sa.Connection, result: SliceResult, provenance: Provenance) -> int:
+    """Events that are found again keep their ids; those that are not are withdrawn.
+
+    Returns the number of events that are new. A failed slice changes none.
+    """
+    ledger = tables.ledger
+    overlapping = (ledger.c.start_us < result.end_us) & (ledger.c.end_us > result.start_us)
+    connection.execute(ledger.delete().where(overlapping))
+    kept = ("start_us", "end_us", "fingerprint", "failure", "coverage_s", "problems")
+    row = {name: getattr(result, name) for name in kept}
+    connection.execute(ledger.insert().values(run_id=provenance.run_id, **row))
+    return 0 if result.failure else _merge_events(connection, result, provenance)
+
+
+def _merge_events(connection: sa.Connection, result: SliceResult, provenance: Provenance) -> int:
+    known = _known_events(connection, result)
+    matches = _pair_up(result.solutions, known)
+    preferred, alternative, claimed, n_new = [], [], [], 0
+    for number, solution in enumerate(result.solutions):
+        match = matches.get(number)
+        if match is None:
+            event_id = add_event(connection, solution.origin.time_us, "automatic")
+            n_new += 1
+        elif match.row.source == "automatic" and _neighbour_prevails(match.row, solution, result):
+            continue
+        else:
+            event_id = match.row.id
+        imported = match is not None and match.row.source == "imported"
+        if match is None or not _unchanged(match, solution):
+            (alternative if imported else preferred).append((event_id, solution))
+        if not imported:
+            claimed.append(event_id)
+    add_solutions(connection, preferred, provenance)
+    add_solutions(connection, alternative, provenance, prefer=False)
+
+    lost = {k.row.id for k in known if _answers_for(k.row, result)} - set(claimed)
+    changes = [{"e": e, "s": "withdrawn"} for e in lost] + [{"e": e, "s": "active"} for e in claimed]
+    if changes:
+        update = tables.event.update().where(tables.event.c.id == sa.bindparam("e"))
+        values = update.values(status=sa.bindparam("s"), slice_start_us=result.start_us)
+        connection.execute(values, changes)
+    return n_new
+
+
+def _known_events(connection: sa.Connection, result: SliceResult) -> list[_Known]:
+    event, origin, ledger, other = tables.event, tables.origin, tables.ledger, tables.origin.alias()
+    reference = (
+        sa.select(sa.func.max(other.c.id))
+        .where(other.c.event_id == event.c.id, other.c.method.in_(("automatic", "imported")))
+        .scalar_subquery()
+    )
+    reach = 3 * BORDER_US
+    nearby = event.c.time_us.between(result.start_us - reach, result.end_us + reach)
+    near = (
+        sa.select(
+            *event.c["id", "source", "status", "slice_start_us"],
+            *origin.c["time_us", "latitude", "longitude"],
+            origin.c.id.label("origin_id"),
+            ledger.c.end_us.label("slice_end_us"),
+            tables.magnitude.c.value.label("magnitude"),
+        )
+        .join_from(event, origin, origin.c.id == reference)
+        .outerjoin(ledger, ledger.c.start_us == event.c.slice_start_us)
+        .outerjoin(tables.magnitude, tables.magnitude.c.origin_id == origin.c.id)
+        .where(nearby | (event.c.slice_start_us == result.start_us))
+    )
+    known = {row.origin_id: _Known(row) for row in connection.execute(near)}
+    arrival, pick = tables.arrival, tables.pick
+    picks = (
+        sa.select(arrival.c.origin_id, pick.c.station, arrival.c.phase, pick.c.time_us)
+        .join_from(arrival, pick)
+        .where(arrival.c.origin_id.in_(sa.select(near.subquery().c.origin_id)))
+    )
+    for origin_id, station, phase, time_us in connection.execute(picks):
+        known[origin_id].picks[station, phase] = time_us
+    return list(known.values())
+
+
+def _pair_up(solutions: list[Solution], known: list[_Known]) -> dict[int, _Known]:
+    """One to one, those with most picks in common first; or, lacking picks, by time and place."""
+    by_minute = defaultdict(list)
+    for candidate in known:
+        by_minute[candidate.row.time_us // 60_000_000].append(candidate)
+    pairs = []
+    for number, solution in enumerate(solutions):
+        minute = solution.origin.time_us // 60_000_000
+        for candidate in by_minute[minute - 1] + by_minute[minute] + by_minute[minute + 1]:
+            shared = sum(
+                abs(candidate.picks.get(key, time_us + _SAME_PICK_US) - time_us) < _SAME_PICK_US
+                for key, time_us in _pick_times(solution).items()
+            )
+            fewest = min(len(candidate.picks), len(solution.picks))
+            by_picks = shared >= max(2, fewest / 3)
+            by_place = candidate.row.source == "imported" and _coincide(candidate.row, solution)
+            if by_picks or by_place:
+                pairs.append((-shared, candidate.row.status, candidate.row.id, number, candidate))
+    matches: dict[int, _Known] = {}
+    taken = set()
+    for _, _, event_id, number, candidate in sorted(pairs, key=lambda pair: pair[:4]):
+        if number not in matches and event_id not in taken:
+            matches[number] = candidate
+            taken.add(event_id)
+    return matches
+
+
+def _pick_times(solution: Solution) -> dict[tuple[str, str], int]:
+    return {(p.station, a.phase): p.time_us for p, a in zip(solution.picks, solution.arrivals)}
+
+
+def _coincide(row: sa.Row, solution: Solution) -> bool:
+    origin = solution.origin
+    east = (row.longitude - origin.longitude + 180) % 360 - 180
+    apart_deg = max(abs(row.latitude - origin.latitude), abs(east) / 2)
+    return bool(abs(row.time_us - origin.time_us) < _SAME_ORIGIN_US and apart_deg < _SAME_PLACE_DEG)
+
+
+def _unchanged(known: _Known, solution: Solution) -> bool:
+    magnitude = solution.magnitude.value if solution.magnitude else None
+    origin, row = solution.origin, known.row
+    same_place = abs(row.latitude - origin.latitude) + abs(row.longitude - origin.longitude) < 1e-5
+    same_time = abs(row.time_us - origin.time_us) < 1000
+    same_picks = known.picks == _pick_times(solution)
+    return bool(same_place and same_time and same_picks and row.magnitude == magnitude)
+
+
+def _answers_for(row: sa.Row, result: SliceResult) -> bool:
+    """Whether the event is this slice's, or lies in it and its own slice is no longer listed."""
+    orphaned = row.slice_end_us is None and result.start_us <= row.time_us < result.end_us
+    return bool(row.source == "automatic" and (row.slice_start_us == result.start_us or orphaned))
+
+
+def _neighbour_prevails(row: sa.Row, solution: Solution, result: SliceResult) -> bool:
+    if row.slice_end_us is None or row.slice_start_us == result.start_us or row.status != "active":
+        return False
+    theirs = (row.slice_start_us <= row.time_us < row.slice_end_us, -row.slice_start_us)
+    ours = (result.start_us <= solution.origin.time_us < result.end_us, -result.start_us)
+    return theirs > ours

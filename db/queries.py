@@ -1,0 +1,219 @@
+"""The one set of filters and listings behind the command line and the Python API."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import sqlalchemy as sa
+
+from db.tables import arrival, event, magnitude, origin, pick, station_magnitude
+
+ORDERS = ("time", "-time", "magnitude", "-magnitude")
+
+
+@dataclass(frozen=True)
+class EventFilter:
+    """Conditions on an event's preferred origin and magnitude. None leaves one open."""
+
+    event_ids: Sequence[str] | None = None
+    start_us: int | None = None
+    end_us: int | None = None
+    min_latitude: float | None = None
+    max_latitude: float | None = None
+    min_longitude: float | None = None
+    max_longitude: float | None = None
+    """Less than `min_longitude` for a box across the antimeridian."""
+    min_depth_km: float | None = None
+    max_depth_km: float | None = None
+    min_magnitude: float | None = None
+    max_magnitude: float | None = None
+    min_picks: int | None = None
+    min_score: int | None = None
+    max_gap_deg: float | None = None
+    max_rms_s: float | None = None
+    grade: str | None = None
+    """The worst grade to include."""
+    withdrawn: bool = False
+    """Whether to include events that reprocessing no longer finds."""
+    order: str = "time"
+    limit: int | None = None
+
+    def apply(self, query: sa.Select[Any]) -> sa.Select[Any]:
+        """Restrict, order and cut a query on events joined to their origin and magnitude."""
+        ranges = (
+            (event.c.time_us, self.start_us, None if self.end_us is None else self.end_us - 1),
+            (origin.c.latitude, self.min_latitude, self.max_latitude),
+            (origin.c.depth_km, self.min_depth_km, self.max_depth_km),
+            (magnitude.c.value, self.min_magnitude, self.max_magnitude),
+            (origin.c.n_picks, self.min_picks, None),
+            (origin.c.pick_score, self.min_score, None),
+            (origin.c.gap_deg, None, self.max_gap_deg),
+            (origin.c.rms_s, None, self.max_rms_s),
+            (origin.c.grade, None, self.grade),
+        )
+        query = query.where(*(column >= low for column, low, _ in ranges if low is not None))
+        query = query.where(*(column <= high for column, _, high in ranges if high is not None))
+        if self.min_longitude is not None or self.max_longitude is not None:
+            query = query.where(_within_longitudes(self.min_longitude, self.max_longitude))
+        if self.event_ids:
+            query = query.where(event.c.public_id.in_(self.event_ids))
+        if not self.withdrawn:
+            query = query.where(event.c.status == "active")
+        key = magnitude.c.value if "magnitude" in self.order else event.c.time_us
+        ordered = key.desc() if self.order.startswith("-") else key.asc()
+        first = ordered.nulls_last() if "magnitude" in self.order else ordered
+        return query.order_by(first, event.c.id).limit(self.limit)
+
+
+def _within_longitudes(west: float | None, east: float | None) -> sa.ColumnElement[bool]:
+    west, east = -180 if west is None else west, 180 if east is None else east
+    if east - west >= 360:
+        return sa.true()
+    west, east = (side - 360 if side > 180 else side for side in (west, east))
+    sides = (origin.c.longitude >= west, origin.c.longitude <= east)
+    return sa.and_(*sides) if west <= east else sa.or_(*sides)
+
+
+_PREFERRED = event.outerjoin(origin, origin.c.id == event.c.preferred_origin_id).outerjoin(
+    magnitude, magnitude.c.id == event.c.preferred_magnitude_id
+)
+_QUALITY = origin.c[
+    "gap_deg",
+    "n_s_picks",
+    "n_stations",
+    "nearest_km",
+    "horizontal_error_km",
+    "depth_error_km",
+    "time_error_s",
+    "depth_resolved",
+    "pick_score",
+    "s_pick_score",
+    "grade",
+    "method",
+    "cluster",
+]
+_PICK_CODES = pick.c["network", "station"]
+_PICK_MEASURES = pick.c["time_us", "uncertainty_s", "quality", "polarity_up", "location", "channel"]
+
+
+def chosen_events(chosen: EventFilter) -> sa.Subquery:
+    """The rows of the event table that pass the filter."""
+    return chosen.apply(sa.select(event).select_from(_PREFERRED)).subquery()
+
+
+def events(chosen: EventFilter) -> sa.Select[Any]:
+    """A row for each event, with its preferred origin and magnitude."""
+    columns = (
+        event.c.public_id.label("event_id"),
+        event.c.time_us,
+        *origin.c["latitude", "longitude", "depth_km"],
+        magnitude.c.value.label("magnitude"),
+        *origin.c["rms_s", "n_picks"],
+        magnitude.c.type.label("magnitude_type"),
+        *_QUALITY,
+        event.c.status,
+    )
+    return chosen.apply(sa.select(*columns).select_from(_PREFERRED))
+
+
+def origins(chosen: EventFilter) -> sa.Select[Any]:
+    """Every origin of the events, oldest first."""
+    wanted = chosen_events(chosen)
+    columns = (
+        wanted.c.public_id.label("event_id"),
+        *origin.c["time_us", "latitude", "longitude", "depth_km", "rms_s", "n_picks"],
+        *_QUALITY,
+        (origin.c.id == wanted.c.preferred_origin_id).label("preferred"),
+        *origin.c["cov_ee", "cov_en", "cov_ed", "cov_nn", "cov_nd", "cov_dd"],
+        *origin.c["run_id", "velocity_model_id"],
+    )
+    query = sa.select(*columns).join_from(wanted, origin, origin.c.event_id == wanted.c.id)
+    return query.order_by(wanted.c.time_us, wanted.c.id, origin.c.id)
+
+
+def memberships(wanted: sa.Subquery) -> sa.Subquery:
+    """(event id, pick id) for the picks of each event's preferred origin, and its imported ones."""
+    located = sa.select(wanted.c.id.label("event_id"), arrival.c.pick_id).join_from(
+        wanted, arrival, arrival.c.origin_id == wanted.c.preferred_origin_id
+    )
+    imported = sa.select(wanted.c.id, pick.c.id).join_from(
+        wanted, pick, (pick.c.event_id == wanted.c.id) & (pick.c.source == "imported")
+    )
+    return sa.union(located, imported).subquery()
+
+
+def event_picks(chosen: EventFilter, *columns: Any) -> sa.Select[Any]:
+    """The events' picks in order, joined to their event and their arrival, if they have one."""
+    member = memberships(chosen_events(chosen))
+    at_origin = (arrival.c.pick_id == pick.c.id) & (arrival.c.origin_id == event.c.preferred_origin_id)
+    return (
+        sa.select(*columns)
+        .select_from(member)
+        .join(event, event.c.id == member.c.event_id)
+        .join(pick, pick.c.id == member.c.pick_id)
+        .outerjoin(arrival, at_origin)
+        .order_by(event.c.time_us, event.c.id, pick.c.time_us, pick.c.id)
+    )
+
+
+ARRIVAL_PHASE = sa.func.coalesce(arrival.c.phase, pick.c.phase)
+
+
+def picks(chosen: EventFilter, station: str | None = None, phase: str | None = None) -> sa.Select[Any]:
+    """The events' picks, with how each fits the preferred origin."""
+    query = event_picks(
+        chosen,
+        event.c.public_id.label("event_id"),
+        *_PICK_CODES,
+        ARRIVAL_PHASE.label("phase"),
+        *_PICK_MEASURES,
+        *pick.c["probability", "snr", "earliest_us", "latest_us", "source"],
+        *arrival.c["used", "residual_s", "distance_km", "azimuth_deg", "takeoff_deg"],
+    )
+    return _of_station_and_phase(query, station, ARRIVAL_PHASE, phase)
+
+
+def unassociated_picks(
+    chosen: EventFilter, station: str | None = None, phase: str | None = None
+) -> sa.Select[Any]:
+    """Imported picks that no active event uses. Of the filter only the times and limit apply."""
+    in_use = (
+        sa.select(arrival.c.pick_id)
+        .join_from(arrival, origin)
+        .join(event, event.c.preferred_origin_id == origin.c.id)
+        .where(arrival.c.pick_id == pick.c.id, event.c.id == origin.c.event_id)
+        .where(event.c.status == "active")
+    )
+    columns = (sa.literal("").label("event_id"), *_PICK_CODES, pick.c.phase, *_PICK_MEASURES)
+    query = sa.select(*columns, pick.c.probability).where(pick.c.event_id.is_(None), ~in_use.exists())
+    if chosen.start_us is not None:
+        query = query.where(pick.c.time_us >= chosen.start_us)
+    if chosen.end_us is not None:
+        query = query.where(pick.c.time_us < chosen.end_us)
+    query = query.order_by(pick.c.time_us, pick.c.id).limit(chosen.limit)
+    return _of_station_and_phase(query, station, pick.c.phase, phase)
+
+
+def station_magnitudes(chosen: EventFilter) -> sa.Select[Any]:
+    """The readings behind each event's magnitude, with the reason for any that was rejected."""
+    wanted = chosen_events(chosen)
+    measured, every = station_magnitude.alias(), origin.alias()
+    latest = (
+        sa.select(sa.func.max(measured.c.origin_id))
+        .join_from(every, measured, measured.c.origin_id == every.c.id)
+        .where(every.c.event_id == wanted.c.id)
+        .scalar_subquery()
+    )
+    shown = [c for c in station_magnitude.c if c.name not in ("id", "origin_id")]
+    query = sa.select(wanted.c.public_id.label("event_id"), *shown)
+    query = query.join_from(wanted, station_magnitude, station_magnitude.c.origin_id == latest)
+    return query.order_by(wanted.c.time_us, wanted.c.id, station_magnitude.c.distance_km)
+
+
+def _of_station_and_phase(
+    query: sa.Select[Any], station: str | None, phase_column: Any, phase: str | None
+) -> sa.Select[Any]:
+    if station:
+        network, _, code = station.rpartition(".")
+        query = query.where(pick.c.station == code, *([pick.c.network == network] if network else []))
+    return query.where(phase_column == phase) if phase else query

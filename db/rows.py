@@ -1,0 +1,100 @@
+"""What goes into the tables. Fields are named as the columns are."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+
+class OriginRow(NamedTuple):
+    method: str
+    time_us: int
+    latitude: float
+    longitude: float
+    depth_km: float | None
+    rms_s: float | None = None
+    gap_deg: float | None = None
+    nearest_km: float | None = None
+    log_odds: float | None = None
+    n_picks: int | None = None
+    n_s_picks: int | None = None
+    n_stations: int | None = None
+    pick_score: int | None = None
+    s_pick_score: int | None = None
+    cluster: int | None = None
+    grade: str | None = None
+    depth_resolved: bool | None = None
+    time_error_s: float | None = None
+    horizontal_error_km: float | None = None
+    depth_error_km: float | None = None
+    cov_ee: float | None = None
+    cov_en: float | None = None
+    cov_ed: float | None = None
+    cov_nn: float | None = None
+    cov_nd: float | None = None
+    cov_dd: float | None = None
+
+
+class PickRow(NamedTuple):
+    network: str
+    station: str
+    phase: str
+    """`P`, `S`, or empty for an imported pick that may be either."""
+    time_us: int
+    location: str = ""
+    channel: str = ""
+    earliest_us: int | None = None
+    latest_us: int | None = None
+    quality: int | None = None
+    uncertainty_s: float | None = None
+    weight: float | None = None
+    probability: float | None = None
+    polarity_up: float | None = None
+    snr: float | None = None
+    id: int | None = None
+    """Set for a pick that is already in the catalog."""
+
+
+class ArrivalRow(NamedTuple):
+    phase: str
+    used: bool = True
+    residual_s: float | None = None
+    distance_km: float | None = None
+    azimuth_deg: float | None = None
+    takeoff_deg: float | None = None
+
+
+class MagnitudeRow(NamedTuple):
+    type: str
+    value: float
+    uncertainty: float | None = None
+    n_stations: int | None = None
+
+
+class StationMagnitudeRow(NamedTuple):
+    network: str
+    station: str
+    location: str
+    channel: str
+    distance_km: float
+    time_us: int | None = None
+    amplitude_nm: float | None = None
+    snr: float | None = None
+    value: float | None = None
+    rejected: str | None = None
+
+
+@dataclass(frozen=True)
+class Solution:
+    """An origin with all that hangs on it. There is an arrival for each pick."""
+
+    origin: OriginRow
+    picks: list[PickRow] = field(default_factory=list)
+    arrivals: list[ArrivalRow] = field(default_factory=list)
+    magnitude: MagnitudeRow | None = None
+    station_magnitudes: list[StationMagnitudeRow] = field(default_factory=list)
+
+
+class Provenance(NamedTuple):
+    """The run and the velocity model that a result came from."""
+
+    run_id: int
+    velocity_model_id: int | None = None

@@ -1,0 +1,192 @@
+"""The schema, modelled on QuakeML: events have origins, which use picks through arrivals."""
+
+from typing import Any
+
+from sqlalchemy import (
+    JSON,
+    BigInteger,
+    Boolean,
+    Column,
+    Double,
+    ForeignKey,
+    Integer,
+    LargeBinary,
+    MetaData,
+    Table,
+    Text,
+)
+
+# Alembic can only alter constraints on SQLite that have names.
+metadata = MetaData(
+    naming_convention={
+        "ix": "ix_%(table_name)s_%(column_0_N_name)s",
+        "uq": "uq_%(table_name)s_%(column_0_N_name)s",
+        "fk": "fk_%(table_name)s_%(column_0_name)s",
+        "pk": "pk_%(table_name)s",
+    }
+)
+
+
+def _id() -> Column[Any]:
+    return Column("id", Integer, primary_key=True)
+
+
+def _link(table: str, name: str = "", **options: Any) -> Column[Any]:
+    options.setdefault("nullable", False)
+    return Column(name or f"{table}_id", Integer, ForeignKey(f"{table}.id"), **options)
+
+
+def _required(kind: Any, names: str, **options: Any) -> list[Column[Any]]:
+    return [Column(name, kind, nullable=False, **options) for name in names.split()]
+
+
+def _optional(kind: Any, names: str) -> list[Column[Any]]:
+    return [Column(name, kind) for name in names.split()]
+
+
+run = Table(
+    "run",
+    metadata,
+    _id(),
+    *_required(Text, "command version"),
+    *_required(BigInteger, "started_us"),
+    *_required(JSON, "settings"),
+)
+
+velocity_model = Table(
+    "velocity_model",
+    metadata,
+    _id(),
+    _link("run"),
+    *_required(Text, "source"),  # "file" or "inverted"
+    *_required(JSON, "depth_km vp vs"),
+    *_required(Boolean, "adopted"),
+    *_optional(JSON, "report"),
+)
+
+station_term = Table(
+    "station_term",
+    metadata,
+    _link("velocity_model", primary_key=True),
+    *_required(Text, "network station", primary_key=True),
+    *_required(Double, "p_delay_s s_delay_s"),
+)
+
+event = Table(
+    "event",
+    metadata,
+    _id(),
+    *_required(Text, "public_id", unique=True),
+    *_required(Text, "source"),  # "automatic" or "imported"
+    *_required(Text, "status"),  # "active" or "withdrawn"
+    *_required(BigInteger, "time_us", index=True),  # of the preferred origin, or the first pick
+    Column("slice_start_us", BigInteger, index=True),  # the slice that answers for the event
+    # No foreign keys: they would form a cycle with the tables that point back here.
+    *_optional(Integer, "preferred_origin_id preferred_magnitude_id"),
+)
+
+origin = Table(
+    "origin",
+    metadata,
+    _id(),
+    _link("event", index=True),
+    _link("run"),
+    _link("velocity_model", nullable=True),
+    *_required(Text, "method"),
+    *_required(BigInteger, "time_us"),
+    *_required(Double, "latitude longitude"),
+    *_optional(Double, "depth_km rms_s gap_deg nearest_km log_odds"),
+    *_optional(Integer, "n_picks n_s_picks n_stations pick_score s_pick_score cluster"),
+    *_optional(Text, "grade"),
+    *_optional(Boolean, "depth_resolved"),
+    *_optional(Double, "time_error_s horizontal_error_km depth_error_km"),
+    # In km^2, on the axes east, north and down.
+    *_optional(Double, "cov_ee cov_en cov_ed cov_nn cov_nd cov_dd"),
+)
+
+pick = Table(
+    "pick",
+    metadata,
+    _id(),
+    # Empty for a pick imported without an event: only arrivals tie that to one.
+    _link("event", nullable=True, index=True),
+    _link("run"),
+    *_required(Text, "source network station location channel phase"),
+    *_required(BigInteger, "time_us", index=True),
+    *_optional(BigInteger, "earliest_us latest_us"),
+    *_optional(Integer, "quality"),
+    *_optional(Double, "uncertainty_s weight probability polarity_up snr"),
+)
+
+arrival = Table(
+    "arrival",
+    metadata,
+    _link("origin", primary_key=True),
+    _link("pick", primary_key=True, index=True),
+    *_required(Text, "phase"),
+    *_required(Boolean, "used"),
+    *_optional(Double, "residual_s distance_km azimuth_deg takeoff_deg"),
+)
+
+magnitude = Table(
+    "magnitude",
+    metadata,
+    _id(),
+    _link("origin", index=True),
+    *_required(Text, "type"),
+    *_required(Double, "value"),
+    *_optional(Double, "uncertainty"),
+    *_optional(Integer, "n_stations"),
+)
+
+station_magnitude = Table(
+    "station_magnitude",
+    metadata,
+    _id(),
+    _link("origin", index=True),
+    *_required(Text, "network station location channel"),
+    *_required(Double, "distance_km"),
+    *_optional(BigInteger, "time_us"),
+    *_optional(Double, "amplitude_nm snr value"),
+    *_optional(Text, "rejected"),  # the reason, if it does not count
+)
+
+event_pair = Table(
+    "event_pair",
+    metadata,
+    _id(),
+    _link("event", "first_event_id", index=True),
+    _link("event", "second_event_id"),
+    _link("run"),
+    *_required(Text, "source"),  # "correlated" or "imported"
+)
+
+differential_time = Table(
+    "differential_time",
+    metadata,
+    _link("event_pair", primary_key=True),
+    *_required(Text, "network station phase", primary_key=True),
+    # The first event's arrival time minus the second's, which no relocation changes.
+    *_required(BigInteger, "difference_us"),
+    *_required(Double, "weight"),
+)
+
+archive_file = Table(
+    "archive_file",
+    metadata,
+    *_required(Text, "path", primary_key=True),
+    *_required(Text, "stamp"),  # size, modification time and the slicing it was indexed for
+    *_required(LargeBinary, "checksums"),  # little-endian int64 pairs: slice number, checksum
+    *_optional(Text, "problem"),
+)
+
+ledger = Table(
+    "ledger",
+    metadata,
+    Column("start_us", BigInteger, primary_key=True, autoincrement=False),
+    *_required(BigInteger, "end_us"),
+    _link("run"),
+    *_required(Text, "fingerprint"),  # of the data and settings that the slice saw
+    *_optional(Text, "failure"),
+    *_required(JSON, "coverage_s problems"),
+)

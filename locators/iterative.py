@@ -1,0 +1,228 @@
+"""Single-event location that admits picks one at a time (Sippl 2013, 4.1.2 and 4.1.3)."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from locators._jit import Array, jit
+from locators.misfit import (
+    Arrivals,
+    ModelError,
+    Volume,
+    geiger,
+    model_variance,
+    normal_equations,
+)
+from locators.traveltimes import TravelTimes, rays
+
+FEWEST_PICKS = 4
+_CORE_PICKS = 8
+
+
+class ResidualLimit(NamedTuple):
+    """A pick is kept if its residual is below `p_s` or `s_s` plus `fraction` of its travel time."""
+
+    p_s: float = 0.6
+    s_s: float = 1.0
+    fraction: float = 0.015
+
+
+@dataclass(frozen=True, eq=False)
+class Location:
+    """A hypocentre, and how each of the picks that were offered fits it."""
+
+    source: Array
+    """x_km, y_km, depth_km, time_s."""
+    covariance: Array
+    """[4, 4], in the same order."""
+    depth_resolved: bool
+    used: Array
+    residual_s: Array
+    sigma_s: Array
+    """Of each residual: the pick's error and the model's together."""
+    traced: Array
+    """Each pick's travel time and its derivatives, as `rays` gives them."""
+
+    @property
+    def rms_s(self) -> float:
+        return float(np.sqrt(np.mean(self.residual_s[self.used] ** 2)))
+
+
+@dataclass(frozen=True, eq=False)
+class Locator:
+    """What stays the same from one event to the next."""
+
+    table: TravelTimes
+    volume: Volume
+    error: ModelError
+    limit: ResidualLimit
+
+    def locate(self, picks: Arrivals, start: Array) -> Location | None:
+        """From a rough `start`; None if fewer than four picks agree.
+
+        The best and nearest picks give a first location. Each other pick is then tried and kept
+        only if it fits, so that many poor picks cannot outvote a few good ones.
+        """
+        if picks.time_s.size < FEWEST_PICKS:
+            return None
+        source = np.array(start, float)
+        source[2] = np.clip(source[2], self.volume.top_km, self.volume.bottom_km)
+        order = np.argsort(self.fit(picks, source)[2], kind="stable")
+        used = _admit(self.table, picks, order, self.error, self.volume, self.limit, source)
+        if used.sum() < FEWEST_PICKS:
+            return None
+        system = np.empty((4, 5))
+        normal_equations(self.table, picks, used, self.error, source, system)
+        traced, residual, sigma = self.fit(picks, source)
+        # Few picks cannot show that the errors are smaller than stated; many can, or larger.
+        scatter = np.minimum((residual / sigma)[used] ** 2, 9).sum()
+        variance_factor = (scatter + 8) / (used.sum() - 4 + 8)
+        vague = np.diag([1.0, 1.0, 1.0, 0.0]) / self.volume.radius_km**2
+        covariance = np.linalg.inv(system[:, :4] / variance_factor + vague)
+        resolved = self.depth_resolved(picks, used, source, covariance)
+        return Location(source, covariance, resolved, used, residual, sigma, traced)
+
+    def fit(self, picks: Arrivals, source: Array) -> tuple[Array, Array, Array]:
+        """The rays from a source, the residuals, and one sigma of each."""
+        return _fit(self.table, picks, self.error, source)
+
+    def depth_resolved(self, picks: Arrivals, used: Array, source: Array, covariance: Array) -> bool:
+        """Whether the depth is off the volume's bounds and known to half of itself, or 5 km.
+
+        The covariance can flatter where the misfit has a kink, so both ends are also tried.
+        """
+        depth_km = source[2]
+        tolerance_km = max(0.5 * depth_km, min(5.0, 0.1 * self.volume.bottom_km))
+        inside = self.volume.top_km + 1e-3 < depth_km < self.volume.bottom_km - 1e-3
+        if not inside or math.sqrt(covariance[2, 2]) > tolerance_km:
+            return False
+        best = _at_depth(self.table, picks, used, self.error, self.volume, source, depth_km)[0]
+        rivals = (depth_km + 2 * tolerance_km, depth_km - 2 * tolerance_km)
+        return all(
+            _at_depth(self.table, picks, used, self.error, self.volume, source, z)[0] > best + 0.5
+            for z in rivals
+            if self.volume.top_km < z < self.volume.bottom_km
+        )
+
+
+@jit
+def _fit(
+    table: TravelTimes, picks: Arrivals, error: ModelError, source: Array
+) -> tuple[Array, Array, Array]:
+    traced = rays(table, picks.receiver, picks.phase, source)
+    residual, sigma = np.empty(len(traced)), np.empty(len(traced))
+    for i in range(len(traced)):
+        residual[i] = picks.time_s[i] - source[3] - traced[i, 0]
+        variance = picks.sigma_s[i] ** 2 + model_variance(error, picks.phase[i], traced[i, 0])
+        sigma[i] = math.sqrt(variance)
+    return traced, residual, sigma
+
+
+@jit
+def _at_depth(
+    table: TravelTimes,
+    picks: Arrivals,
+    used: Array,
+    error: ModelError,
+    volume: Volume,
+    start: Array,
+    depth_km: float,
+) -> tuple[float, Array]:
+    """The misfit and the source that are best at a fixed depth."""
+    source = start.copy()
+    source[2] = depth_km
+    level = Volume(volume.radius_km, depth_km, depth_km)
+    return geiger(table, picks, used, error, level, source, np.int64(8)), source
+
+
+@jit
+def from_several_depths(
+    table: TravelTimes, picks: Arrivals, used: Array, error: ModelError, volume: Volume, source: Array
+) -> None:
+    """Geiger's method from `source` and from other depths; the best result replaces `source`."""
+    iterations = np.int64(25)
+    best = geiger(table, picks, used, error, volume, source, iterations)
+    for share in (0.01, 0.04, 0.12, 0.35, 0.7):
+        depth_km = volume.top_km + share * (volume.bottom_km - volume.top_km)
+        trial = _at_depth(table, picks, used, error, volume, source, depth_km)[1]
+        misfit = geiger(table, picks, used, error, volume, trial, iterations)
+        if misfit < best - 1e-3:
+            best = misfit
+            for a in range(4):
+                source[a] = trial[a]
+
+
+@jit
+def _excesses(
+    table: TravelTimes, picks: Arrivals, error: ModelError, limit: ResidualLimit, source: Array
+) -> Array:
+    """Each residual as a share of its limit."""
+    traced, residual, _ = _fit(table, picks, error, source)
+    for i in range(residual.size):
+        allowed = (limit.s_s if picks.phase[i] else limit.p_s) + limit.fraction * traced[i, 0]
+        residual[i] = abs(residual[i]) / allowed
+    return residual
+
+
+@jit
+def _drop_misfits(
+    table: TravelTimes,
+    picks: Arrivals,
+    used: Array,
+    error: ModelError,
+    volume: Volume,
+    limit: ResidualLimit,
+    source: Array,
+) -> None:
+    """Remove the worst pick and locate again, until all are within their limits."""
+    while True:
+        excess = _excesses(table, picks, error, limit, source)
+        worst, largest = -1, 1.0
+        for i in range(used.size):
+            if used[i] and excess[i] > largest:
+                worst, largest = i, excess[i]
+        if worst < 0:
+            return
+        used[worst] = False
+        geiger(table, picks, used, error, volume, source, np.int64(10))
+
+
+@jit
+def _admit(
+    table: TravelTimes,
+    picks: Arrivals,
+    order: Array,
+    error: ModelError,
+    volume: Volume,
+    limit: ResidualLimit,
+    source: Array,
+) -> Array:
+    used = np.zeros(order.size, np.bool_)
+    core = min(max(_CORE_PICKS, order.size // 3), order.size)
+    for k in range(core):
+        used[order[k]] = True
+    geiger(table, picks, used, error, volume, source, np.int64(15))
+    _drop_misfits(table, picks, used, error, volume, limit, source)
+    for sweep in range(2):  # the second gives the rejected another chance from a better place
+        excess = _excesses(table, picks, error, limit, source)
+        for i in order:
+            if used[i]:
+                continue
+            used[i] = True
+            if excess[i] > 0.5:
+                trial = source.copy()
+                geiger(table, picks, used, error, volume, trial, np.int64(6))
+                trial_excess = _excesses(table, picks, error, limit, trial)
+                used[i] = trial_excess[i] < 1
+                if used[i]:
+                    excess = trial_excess
+                    for a in range(4):
+                        source[a] = trial[a]
+        if sweep == 0:
+            from_several_depths(table, picks, used, error, volume, source)
+        else:
+            geiger(table, picks, used, error, volume, source, np.int64(25))
+        _drop_misfits(table, picks, used, error, volume, limit, source)
+    return used

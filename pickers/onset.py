@@ -1,0 +1,137 @@
+"""From a rough onset to a pick: its time, uncertainty, class and first motion."""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from pickers._jit import Array
+from pickers.calibration import Calibration
+from pickers.closeup import CENTRE, OFFSETS, Closeup
+from pickers.perceptron import sigmoid
+from pickers.polarity import first_motion_votes
+from pickers.record import Record
+
+POLARITY_CONFIDENCE = 0.85
+"""A first motion is called up or down when it is at least this probable."""
+
+_TOLERANCE = {"P": 10, "S": 20}
+_ROUGH_WEIGHT = {"P": 0.4, "S": 0.6}
+
+
+@dataclass(frozen=True)
+class Onset:
+    """A pick. Times are on the record's clock."""
+
+    phase: str
+    time_s: float
+    uncertainty_s: float
+    """One sigma."""
+    quality: int
+    """Class 0 (best) to 3."""
+    probability: float
+    """That the phase arrives here at all, from the waveform alone."""
+    earliest_s: float
+    latest_s: float
+    snr: float
+    polarity_up: float | None
+    """Probability that the ground first moved up; None for S."""
+    predictors: Array = field(repr=False, compare=False)
+    """What the class was judged by; see `pickers.quality.PREDICTORS`."""
+    polarity_votes: Array = field(repr=False, compare=False)
+
+    @property
+    def polarity(self) -> str:
+        return polarity_letter(self.polarity_up)
+
+
+def polarity_letter(up: float | None) -> str:
+    """`U`, `D`, or nothing when in doubt.
+
+    >>> [polarity_letter(up) for up in (0.99, 0.6, 0.02, None)]
+    ['U', '', 'D', '']
+    """
+    if up is None or not max(up, 1 - up) >= POLARITY_CONFIDENCE:
+        return ""
+    return "U" if up > 0.5 else "D"
+
+
+@dataclass(frozen=True, eq=False)
+class RoughOnset:
+    """The outcome of a search over blocks."""
+
+    sample: int
+    strength: float
+    dominance: float
+    samples: Array
+    log_posterior: Array
+
+
+def refine(
+    phase: str, record: Record, rough: RoughOnset, closeup: Closeup, calibration: Calibration
+) -> Onset:
+    """Place the pick where it is most likely to be within an analyst's tolerance of the onset."""
+    offsets = OFFSETS[phase]
+    scores = calibration.models[f"{phase.lower()}_onset"](closeup.features)[:, 0]
+    wider_view = np.interp(rough.sample + offsets, rough.samples, rough.log_posterior)
+    scores = scores + _ROUGH_WEIGHT[phase] * wider_view
+    posterior = np.exp(scores - scores.max())
+    posterior /= posterior.sum()
+
+    # The mean within the best window: the mode alone is noisy, the plain mean falls between rivals.
+    closeness = _CLOSENESS[phase]
+    nearby = posterior * closeness[np.argmax(closeness @ posterior)]
+    offset = float(nearby @ offsets / nearby.sum())
+    earliest, latest = offsets[np.searchsorted(np.cumsum(posterior), (0.05, 0.95))]
+
+    predictors = _predictors(phase, rough, closeup, posterior, offset)
+    sigma_s, quality = calibration.quality[phase].assess(phase, predictors[None])
+    votes, up = np.zeros(4), None
+    if phase == "P":
+        votes = first_motion_votes(record, rough.sample, closeup, nearby / nearby.sum())
+        up = float(sigmoid(votes @ calibration.polarity_weights))
+    return Onset(
+        phase=phase,
+        time_s=record.time(rough.sample + offset),
+        uncertainty_s=float(sigma_s[0]) * record.time_scale,
+        quality=int(quality[0]),
+        probability=float(sigmoid(rough.strength)),
+        earliest_s=record.time(rough.sample + min(float(earliest), offset - 0.5)),
+        latest_s=record.time(rough.sample + max(float(latest), offset + 0.5)),
+        snr=math.exp(predictors[5]),
+        polarity_up=up,
+        predictors=predictors,
+        polarity_votes=votes,
+    )
+
+
+_CLOSENESS = {
+    phase: 1 / (1 + (np.subtract.outer(offsets, offsets) / (0.7 * _TOLERANCE[phase])) ** 4)
+    for phase, offsets in OFFSETS.items()
+}
+
+
+def _predictors(
+    phase: str, rough: RoughOnset, closeup: Closeup, posterior: Array, offset: float
+) -> Array:
+    distance = np.abs(OFFSETS[phase] - offset)
+    inside = float(posterior[distance <= _TOLERANCE[phase]].sum())
+    pick = CENTRE + round(offset)
+    trace = closeup.trace.astype(float)
+    noise, head, body = trace[pick - 105 : pick - 5], trace[pick : pick + 15], trace[pick:][:100]
+    noise_power, body_power = noise @ noise / 100 + 1e-60, body @ body / 100 + 1e-60
+    slope = body[1:] - body[:-1]
+    earliest, latest = closeup.windows.T
+    return np.array(
+        [
+            rough.strength,
+            rough.dominance,
+            0.5 * math.log(posterior @ distance**2 + 0.5),
+            math.log((inside + 0.01) / (1.01 - inside)),
+            min(0.5 * math.log(head @ head / 15 / noise_power + 0.1), 4.0),
+            0.5 * math.log(body_power / noise_power + 0.1),
+            0.5 * math.log(body_power / (slope @ slope / 99 + 1e-60)),
+            math.log(np.abs((earliest + latest) / 2 - offset).sum() / 3 + 1),
+            math.log((latest - earliest).sum() / 3 + 1),
+        ]
+    )

@@ -1,0 +1,195 @@
+"""Finding onsets: around triggers, around predicted times, or in a record with no other help.
+
+Every block of a search window is a trial placement of the noise and signal windows. The onset
+model gives each its odds; these times the prior make a posterior, whose peak gets a closer look.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pickers._jit import Array
+from pickers.calibration import Calibration
+from pickers.closeup import p_closeup, s_closeup
+from pickers.envelopes import BLOCK, context_features
+from pickers.onset import Onset, RoughOnset, refine
+from pickers.perceptron import sigmoid
+from pickers.record import Record
+from pickers.s_context import s_features
+from pickers.trigger import TriggerSettings, trigger_blocks
+
+_SEARCH_SIGMAS = 3.0
+_LONGEST_S_MINUS_P = 450
+"""In blocks, when nothing predicts S."""
+_CHUNK = 4096
+_NO_ONSET = 0.01
+"""The odds in a block at which an onset and none are equally likely, where one is expected."""
+
+
+@dataclass(frozen=True, eq=False)
+class Triggers:
+    """Rough onsets, each with the probabilities that it is a P and an S wave."""
+
+    time_s: Array
+    p_probability: Array
+    s_probability: Array
+
+
+def detect(
+    record: Record, calibration: Calibration, settings: TriggerSettings, min_probability: float
+) -> Triggers:
+    """Trigger, then move each trigger to the onset it belongs to and say what it looks like."""
+    triggered = trigger_blocks(record, settings)
+    candidate = np.zeros(record.live.size, bool)
+    for lead in range(-1, 4):  # STA/LTA is late
+        candidate[np.clip(triggered - lead, 0, candidate.size - 1)] = True
+    blocks = np.flatnonzero(candidate & record.usable)
+    probability = np.zeros((candidate.size, 2), np.float32)
+    probability[blocks] = sigmoid(_detector_log_odds(record, calibration, blocks))
+    either = probability.sum(axis=1)
+    peaks = _peaks(either, min_probability, 4)
+    shoulders = either[peaks[:, None] + np.arange(-1, 2)]
+    position = peaks + (shoulders[:, 2] - shoulders[:, 0]) / shoulders.sum(axis=1)
+    return Triggers(record.start_s + position * record.block_s, *probability[peaks].T)
+
+
+def pick_p(
+    record: Record, calibration: Calibration, expected_s: float, sigma_s: float
+) -> Onset | None:
+    """The P onset near a predicted time that is good to `sigma_s`; None if there are no data."""
+    blocks, log_prior = _around(record, expected_s, sigma_s, 0)
+    if blocks.size == 0:
+        return None
+    log_odds = _detector_log_odds(record, calibration, blocks)[:, 0]
+    return _p_onset(record, calibration, _most_likely(blocks, log_odds, log_prior, 1))
+
+
+def pick_s(
+    record: Record, calibration: Calibration, p_time_s: float, expected_s: float, sigma_s: float
+) -> Onset | None:
+    """The S onset near a predicted time, after a P wave picked or predicted at `p_time_s`."""
+    p_sample = record.sample(p_time_s)
+    gap = max(0.35 * (record.sample(expected_s) - p_sample), 1.5 * BLOCK)
+    blocks, log_prior = _around(record, expected_s, sigma_s, int((p_sample + gap) / BLOCK) + 1)
+    rough = _rough_s(record, calibration, p_sample, blocks, log_prior)
+    return rough and _s_onset(record, calibration, rough, p_sample)
+
+
+def pick_record(
+    record: Record,
+    calibration: Calibration,
+    *,
+    min_probability: float = 0.05,
+    all_events: bool = False,
+) -> list[Onset]:
+    """P and S of the record's main event, or of every event in it, with no location to guide."""
+    blocks = np.flatnonzero(record.usable)
+    if blocks.size == 0:
+        return []
+    log_odds = np.full(record.live.size, -20.0)
+    log_odds[blocks] = _detector_log_odds(record, calibration, blocks)[:, 0]
+    peaks = _peaks(sigmoid(log_odds), min_probability, 7)
+    if all_events:
+        chosen = [(peak, 4.0) for peak in peaks]
+        limits = np.append(peaks[log_odds[peaks] > 0], record.live.size)
+    else:
+        chosen = _main_event(record, calibration, log_odds, peaks)
+        limits = np.array([record.live.size])
+    onsets = []
+    for peak, dominance in chosen:
+        near = np.arange(max(peak - 7, 0), min(peak + 8, log_odds.size))
+        rough = _most_likely(near, log_odds[near], np.full(near.size, -6.0), 1, dominance)
+        p = _p_onset(record, calibration, rough)
+        onsets.append(p)
+        p_sample = record.sample(p.time_s)
+        rough_s = _unguided_s(record, calibration, p_sample, limits[limits > peak][0])
+        if rough_s and sigmoid(rough_s.strength) >= min_probability:
+            onsets.append(_s_onset(record, calibration, rough_s, p_sample))
+    return sorted(onsets, key=lambda onset: onset.time_s)
+
+
+def _main_event(
+    record: Record, calibration: Calibration, log_odds: Array, peaks: Array
+) -> list[tuple[int, float]]:
+    """The P candidate that is clear, has an S and leads to large motion; and its lead in score."""
+    peaks = peaks[np.argsort(-log_odds[peaks])[:4]]
+    scores = []
+    for peak in peaks:
+        s = _unguided_s(record, calibration, peak * BLOCK, record.live.size)
+        end = (s.sample // BLOCK if s else peak) + 20
+        size = np.log10(record.energy[peak:end].sum(axis=1).max())
+        scores.append(log_odds[peak] + 0.5 * (s.strength if s else -4.0) + 1.0 * size)
+    order = np.argsort(scores)[::-1]
+    lead = scores[order[0]] - scores[order[1]] if len(order) > 1 else 4.0
+    return [(int(peaks[best]), float(lead)) for best in order[:1]]
+
+
+def _unguided_s(
+    record: Record, calibration: Calibration, p_sample: int, limit: int
+) -> RoughOnset | None:
+    first = round(p_sample / BLOCK) + 2
+    blocks = first + np.flatnonzero(record.usable[first : min(first + _LONGEST_S_MINUS_P, limit)])
+    return _rough_s(record, calibration, p_sample, blocks, np.full(blocks.size, -4.0))
+
+
+def _rough_s(
+    record: Record, calibration: Calibration, p_sample: int, blocks: Array, log_prior: Array
+) -> RoughOnset | None:
+    if blocks.size == 0:
+        return None
+    log_odds = calibration.models["s_search"](s_features(record, p_sample, blocks))[:, 0]
+    return _most_likely(blocks, log_odds, log_prior, 2)
+
+
+def _p_onset(record: Record, calibration: Calibration, rough: RoughOnset) -> Onset:
+    return refine("P", record, rough, p_closeup(record, rough.sample), calibration)
+
+
+def _s_onset(record: Record, calibration: Calibration, rough: RoughOnset, p_sample: int) -> Onset:
+    return refine("S", record, rough, s_closeup(record, rough.sample, p_sample), calibration)
+
+
+def _detector_log_odds(record: Record, calibration: Calibration, blocks: Array) -> Array:
+    """[block, phase], in chunks so that a day-long record needs little memory."""
+    log_odds = np.empty((blocks.size, 2), np.float32)
+    for first in range(0, blocks.size, _CHUNK):
+        features = context_features(record.energy, record.live, blocks[first : first + _CHUNK])
+        log_odds[first : first + _CHUNK] = calibration.models["detector"](features)
+    return log_odds
+
+
+def _around(record: Record, expected_s: float, sigma_s: float, first: int) -> tuple[Array, Array]:
+    """The usable blocks near a predicted time, and the log prior of each (Student's t)."""
+    centre = (expected_s - record.start_s) / record.block_s
+    sigma = max(sigma_s / record.block_s, 1.0)
+    first = max(first, int(centre - _SEARCH_SIGMAS * sigma), 0)
+    last = max(int(centre + _SEARCH_SIGMAS * sigma) + 2, 0)
+    blocks = first + np.flatnonzero(record.usable[first:last])
+    return blocks, np.log(0.375 / sigma) - 2.5 * np.log1p(((blocks - centre) / sigma) ** 2 / 4)
+
+
+def _most_likely(
+    blocks: Array, log_odds: Array, log_prior: Array, reach: int, max_dominance: float = 4.0
+) -> RoughOnset:
+    """The stretch of `reach` blocks to either side that holds most of the posterior."""
+    log_posterior = log_odds + log_prior
+    posterior = np.exp(np.minimum(log_posterior.astype(float), 30))
+    summed = np.convolve(posterior, np.hanning(2 * reach + 3)[1:-1])[reach:-reach]
+    best = int(np.argmax(summed))
+    near = np.abs(blocks - blocks[best]) <= 2 * reach + 1
+    own = posterior[near].sum()
+    rivals = max(posterior.sum() - own, 0) + _NO_ONSET * np.exp(log_prior.max())
+    return RoughOnset(
+        sample=int(blocks[best]) * BLOCK,
+        strength=float(log_odds[max(best - 1, 0) : best + 2].max()),
+        dominance=float(np.clip(np.log(own / rivals + 1e-9), -4, min(max_dominance, 4.0))),
+        samples=blocks * BLOCK,
+        log_posterior=log_posterior,
+    )
+
+
+def _peaks(values: Array, lowest: float, separation: int) -> Array:
+    """Indices of the values of at least `lowest` that none within `separation` exceeds."""
+    high = np.flatnonzero(values[1:-1] >= lowest) + 1
+    around = np.clip(high[:, None] + np.arange(-separation, separation + 1), 0, values.size - 1)
+    return high[np.argmax(values[around], axis=1) == separation] if high.size else high

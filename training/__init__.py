@@ -1,0 +1,1 @@
+"""Fits the calibration that ships with hypocat. Run `python -m training --help`."""

@@ -1,0 +1,57 @@
+"""Records with analysts' picks."""
+
+import zlib
+from dataclasses import dataclass
+
+import obspy
+
+from benchmarks.data import DATA, reference_picks
+from catalog.waveforms.assemble import Assembler
+from catalog.waveforms.segments import from_stream
+from pickers.record import Record
+
+REGIONS = ("california", "sichuan", "pelee", "corinth", "whataroa")
+FOLDS = 5
+
+
+@dataclass(frozen=True, eq=False)
+class Example:
+    """A record at 100 Hz that starts at time zero, and its picks in samples."""
+
+    region: str
+    name: str
+    fold: int
+    record: Record
+    p: float | None
+    s: float | None
+    polarity: str
+
+
+def load_examples() -> list[Example]:
+    return [example for region in REGIONS for example in _load_region(region)]
+
+
+def _load_region(region: str) -> list[Example]:
+    picks = reference_picks(region)
+    examples = []
+    for path in sorted((DATA / region / "waveforms").iterdir()):
+        segments = list(from_stream(obspy.read(path)))
+        zero_us = min(segment.start_us for segment in segments)
+        for recording in Assembler(None, zero_us).recordings(segments, set()):
+            record, station = recording.record, recording.site.station
+            here = picks[picks["station"] == station]
+            if (picks["event_id"] == path.stem).any():
+                here = here[here["event_id"] == path.stem]
+            samples = ((here["time_us"] - zero_us) / 1e6 - record.start_s) * record.rate_hz
+            here = here[samples.between(0, record.samples.shape[1])]
+            if here.empty:
+                continue
+            onsets = dict(zip(here["phase"], samples[here.index]))
+            # A station's records resemble each other, so they share a fold.
+            fold = zlib.crc32(station.encode()) % FOLDS
+            name, polarity = f"{path.stem}/{station}", "".join(here["polarity"])
+            whole = Record(record.samples)
+            examples.append(
+                Example(region, name, fold, whole, onsets.get("P"), onsets.get("S"), polarity)
+            )
+    return examples
