@@ -66,6 +66,10 @@ class RoughOnset:
     samples: Array
     log_posterior: Array
 
+    @property
+    def probability(self) -> float:
+        return float(sigmoid(self.strength))
+
 
 def refine(
     phase: str, record: Record, rough: RoughOnset, closeup: Closeup, calibration: Calibration
@@ -95,7 +99,7 @@ def refine(
         time_s=record.time(rough.sample + offset),
         uncertainty_s=float(sigma_s[0]) * record.time_scale,
         quality=int(quality[0]),
-        probability=float(sigmoid(rough.strength)),
+        probability=rough.probability,
         earliest_s=record.time(rough.sample + min(float(earliest), offset - 0.5)),
         latest_s=record.time(rough.sample + max(float(latest), offset + 0.5)),
         snr=math.exp(predictors[5]),

@@ -54,25 +54,39 @@ def detect(
 
 
 def pick_p(
-    record: Record, calibration: Calibration, expected_s: float, sigma_s: float
+    record: Record,
+    calibration: Calibration,
+    expected_s: float,
+    sigma_s: float,
+    *,
+    min_probability: float = 0.05,
 ) -> Onset | None:
-    """The P onset near a predicted time that is good to `sigma_s`; None if there are no data."""
+    """The P onset near a predicted time that is good to `sigma_s`, if there is one."""
     blocks, log_prior = _around(record, expected_s, sigma_s, 0)
     if blocks.size == 0:
         return None
     log_odds = _detector_log_odds(record, calibration, blocks)[:, 0]
-    return _p_onset(record, calibration, _most_likely(blocks, log_odds, log_prior, 1))
+    rough = _most_likely(blocks, log_odds, log_prior, 1)
+    return _p_onset(record, calibration, rough) if rough.probability >= min_probability else None
 
 
 def pick_s(
-    record: Record, calibration: Calibration, p_time_s: float, expected_s: float, sigma_s: float
+    record: Record,
+    calibration: Calibration,
+    p_time_s: float,
+    expected_s: float,
+    sigma_s: float,
+    *,
+    min_probability: float = 0.05,
 ) -> Onset | None:
     """The S onset near a predicted time, after a P wave picked or predicted at `p_time_s`."""
     p_sample = record.sample(p_time_s)
     gap = max(0.35 * (record.sample(expected_s) - p_sample), 1.5 * BLOCK)
     blocks, log_prior = _around(record, expected_s, sigma_s, int((p_sample + gap) / BLOCK) + 1)
     rough = _rough_s(record, calibration, p_sample, blocks, log_prior)
-    return rough and _s_onset(record, calibration, rough, p_sample)
+    if rough is None or rough.probability < min_probability:
+        return None
+    return _s_onset(record, calibration, rough, p_sample)
 
 
 def pick_record(
@@ -103,7 +117,7 @@ def pick_record(
         onsets.append(p)
         p_sample = record.sample(p.time_s)
         rough_s = _unguided_s(record, calibration, p_sample, limits[limits > peak][0])
-        if rough_s and sigmoid(rough_s.strength) >= min_probability:
+        if rough_s and rough_s.probability >= min_probability:
             onsets.append(_s_onset(record, calibration, rough_s, p_sample))
     return sorted(onsets, key=lambda onset: onset.time_s)
 

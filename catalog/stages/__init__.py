@@ -1,0 +1,1 @@
+"""The steps that turn data into catalog entries."""

@@ -1,0 +1,87 @@
+"""The unit of work: a pure function from a span of data to the events in it."""
+
+from dataclasses import dataclass, field
+
+from catalog.stages.judging import Judge
+from catalog.stages.listening import Listening
+from catalog.stages.magnitude import measure_magnitude
+from catalog.stages.origins import describe
+from catalog.stages.repicking import PickedEvent, Repicker, as_arrivals
+from catalog.stages.setup import Setup
+from catalog.waveforms.reading import coverage_s, read_recordings
+from catalog.waveforms.segments import Problem
+from db.ledger import BORDER_US, SliceResult
+from db.rows import PickRow, Solution
+from locators.association import associate
+
+_BENEFIT_OF_THE_DOUBT = 9.0
+"""Log-odds that triggers may lack, since repicking finds onsets that did not trigger."""
+
+
+@dataclass(frozen=True)
+class SliceTask:
+    start_us: int
+    end_us: int
+    fingerprint: str
+    paths: list[str] = field(default_factory=list)
+    picks: list[PickRow] = field(default_factory=list)
+    """Imported picks without an event, in order of time."""
+
+
+def process_slice(setup: Setup, task: SliceTask) -> SliceResult:
+    """Trigger, associate, repick, locate and measure."""
+    waveforms, zero_us = setup.settings.waveforms, task.start_us
+    length_s, margin_s = (task.end_us - zero_us) / 1e6, waveforms.margin_s
+    span_us = (zero_us - margin_s * 10**6, task.end_us + margin_s * 10**6)
+    problems: set[Problem] = set()
+    recordings = read_recordings(task.paths, span_us, zero_us, setup.stations, waveforms, problems)
+    span_s = (-margin_s, length_s + margin_s)
+    listening = Listening(setup, recordings, task.picks, zero_us, span_s, problems)
+    solutions = [
+        _solution(listening, event, odds)
+        for event, odds in _events(listening)
+        if -BORDER_US / 1e6 <= event.location.source[3] < length_s + BORDER_US / 1e6
+    ]
+    return SliceResult(
+        task.start_us,
+        task.end_us,
+        task.fingerprint,
+        sorted(solutions, key=lambda solution: solution.origin.time_us),
+        coverage_s(recordings, 0, length_s),
+        sorted((problem.subject, problem.reason) for problem in problems),
+    )
+
+
+def _events(listening: Listening) -> list[tuple[PickedEvent, float]]:
+    setup, search = listening.setup, listening.setup.settings.search
+    if listening.detections.time_s.size < 4:
+        return []
+    candidates = associate(
+        setup.locator,
+        setup.grid,
+        listening.detections,
+        listening.at,
+        min_log_odds=search.min_log_odds - (_BENEFIT_OF_THE_DOUBT if listening.ears else 2),
+    )
+    judge = Judge(listening)
+    repicker = Repicker(listening, judge.is_taken)
+    events = []
+    for candidate in candidates:
+        event = repicker.build(candidate)
+        if event and (odds := judge.admit(event)) is not None:
+            events.append((event, odds))
+    return events
+
+
+def _solution(listening: Listening, event: PickedEvent, log_odds: float) -> Solution:
+    picks = [reading.pick for reading in event.readings if reading.pick]
+    arrivals = as_arrivals(event.readings)
+    origin, fits = describe(listening.setup, "automatic", event.location, arrivals, picks, listening.zero_us)
+    magnitude, readings = measure_magnitude(listening, event) if listening.ears else (None, [])
+    return Solution(
+        origin._replace(log_odds=log_odds),
+        [pick for pick, fit in zip(picks, fits) if fit.used],
+        [fit for fit in fits if fit.used],
+        magnitude,
+        readings,
+    )

@@ -1,0 +1,67 @@
+"""Versions of the velocity model. At most one is adopted; without one the model file counts."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import sqlalchemy as sa
+
+from db.tables import station_term, velocity_model
+from db.writing import insert, insert_many
+
+Nodes = tuple[tuple[float, ...], tuple[float, ...], tuple[float, ...]]
+"""Depths, vp and vs."""
+
+
+@dataclass(frozen=True)
+class StoredModel:
+    id: int
+    nodes: Nodes
+    terms: dict[str, tuple[float, float]]
+    """P and S delays by `network.station`."""
+    report: dict[str, Any] | None
+
+
+def adopted_model(connection: sa.Connection) -> StoredModel | None:
+    model_id = connection.scalar(sa.select(velocity_model.c.id).where(velocity_model.c.adopted))
+    return None if model_id is None else stored_model(connection, model_id)
+
+
+def stored_model(connection: sa.Connection, model_id: int) -> StoredModel | None:
+    row = connection.execute(velocity_model.select().where(velocity_model.c.id == model_id)).first()
+    own = station_term.select().where(station_term.c.velocity_model_id == model_id)
+    terms = {f"{t.network}.{t.station}": (t.p_delay_s, t.s_delay_s) for t in connection.execute(own)}
+    return row and StoredModel(row.id, _nodes(row), terms, row.report)  # type: ignore[return-value]
+
+
+def current_model_id(connection: sa.Connection, file_nodes: Nodes, run_id: int) -> int:
+    """Of the adopted model, or else of the file's, which is stored if it is new."""
+    rows = connection.execute(velocity_model.select().order_by(velocity_model.c.adopted.desc()))
+    for row in rows.all():
+        if row.adopted or (row.source == "file" and _nodes(row) == file_nodes):
+            return int(row.id)
+    return add_model(connection, run_id, "file", file_nodes, {}, None)
+
+
+def add_model(
+    connection: sa.Connection,
+    run_id: int,
+    source: str,
+    nodes: Nodes,
+    terms: dict[str, tuple[float, float]],
+    report: dict[str, Any] | None,
+) -> int:
+    values = dict(zip(("depth_km", "vp", "vs"), nodes), run_id=run_id, source=source, report=report)
+    model_id = insert(connection, velocity_model, adopted=False, **values)
+    rows = [(model_id, *code.split(".", 1), *delays) for code, delays in terms.items()]
+    insert_many(connection, station_term, station_term.columns.keys(), rows)
+    return model_id
+
+
+def adopt(connection: sa.Connection, model_id: int | None) -> None:
+    """None returns to the model file."""
+    chosen = sa.false() if model_id is None else velocity_model.c.id == model_id
+    connection.execute(velocity_model.update().values(adopted=chosen))
+
+
+def _nodes(row: sa.Row) -> Nodes:
+    return tuple(row.depth_km), tuple(row.vp), tuple(row.vs)
