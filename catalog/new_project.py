@@ -46,7 +46,9 @@ def create_project(
     project = {"stations": relative(stations), "model": model and relative(model)}
     project["database"] = database or "catalog.sqlite"
     archive = {"path": waveforms and relative(Path(waveforms)), "units": units}
-    values = derived | {"project": project, "waveforms": archive | derived["waveforms"]}
+    # What decides a slice's result is fixed now, so that it does not drift as stations are added.
+    values = {name: derived[name] for name in ("trigger", "search", "location")}
+    values |= {"project": project, "waveforms": archive | derived["waveforms"]}
     folder.mkdir(parents=True, exist_ok=True)
     file.write_text(settings_text(values), encoding="utf-8")
     try:

@@ -19,7 +19,9 @@ class Section(BaseModel):
 class ProjectSettings(Section):
     """Where things are. Paths count from the project folder."""
 
-    stations: str = _setting("stations.xml", "StationXML, dataless SEED or CSV, or a folder of them.")
+    stations: str = _setting(
+        "stations.xml", "StationXML, dataless SEED or CSV, or a folder of them."
+    )
     model: str | None = _setting(None, "Velocity model, CSV or .nd. Without one, iasp91.")
     database: str = _setting("catalog.sqlite", "An SQLite file, or an SQLAlchemy URL.")
 
@@ -72,7 +74,7 @@ class SearchSettings(Section):
     min_picks: int = _setting(5, "Fewest picks of an event.", derived=True, ge=4)
     min_stations: int = _setting(3, "Fewest sites with a pick.", ge=2)
     min_log_odds: float = _setting(
-        3.0, "Log of the odds against chance that an event needs. Lower finds more, and more false."
+        4.0, "Log of the odds against chance that an event needs. Lower finds more, and more false."
     )
 
 
@@ -89,13 +91,16 @@ class LocationSettings(Section):
     """Single-event location."""
 
     model_error_s: float = _setting(
-        0.1, "One sigma of a predicted P time near a station; 1.6 times that for S.", derived=True, gt=0
+        0.1,
+        "One sigma of a predicted P time near a station; 1.6 times that for S.",
+        derived=True,
+        gt=0,
     )
     model_error_fraction: float = _setting(0.02, "Its growth with travel time.", ge=0, le=0.5)
     model_error_cap_s: float = _setting(2.0, "The limit of that growth.", gt=0)
     max_p_residual_s: float = _setting(0.6, "Limit on a P residual.", derived=True, gt=0)
     max_s_residual_s: float = _setting(1.0, "Limit on an S residual.", derived=True, gt=0)
-    max_residual_fraction: float = _setting(0.015, "Share of the travel time added to both.", ge=0)
+    max_residual_fraction: float = _setting(0.04, "Share of the travel time added to both.", ge=0)
 
 
 class MagnitudeSettings(Section):
@@ -112,6 +117,64 @@ class MagnitudeSettings(Section):
     max_distance_km: float = _setting(1000.0, "Farthest station.", gt=0)
 
 
+class InversionSection(Section):
+    """The minimum 1-D model."""
+
+    max_events: int = _setting(600, "How many of the best events to invert.", ge=10)
+    min_picks: int = _setting(8, "Fewest picks of such an event.", ge=5)
+    max_gap_deg: float = _setting(180.0, "Its largest gap; widened if too few pass.", gt=0, le=360)
+    layer_tops_km: list[float] = _setting([], "The layers. Without them, those of the model.")
+    starts: int = _setting(5, "Starting models, whose spread shows what is resolved.", ge=1, le=50)
+    iterations: int = _setting(12, "Most iterations from each.", ge=1, le=200)
+    velocity_sigma: float = _setting(0.04, "How far velocities may stray, as a share.", gt=0)
+    delay_sigma_s: float = _setting(0.3, "How far station terms may stray from zero.", gt=0)
+
+
+class CorrelationSettings(Section):
+    """Differential times from waveforms."""
+
+    max_separation_km: float = _setting(15.0, "Between the events of a pair.", derived=True, gt=0)
+    max_neighbours: int = _setting(20, "Partners for each event, nearest first.", ge=1, le=1000)
+    min_coefficient: float = _setting(0.7, "Lowest correlation coefficient.", gt=0, le=1)
+    low_hz: float = _setting(2.0, "The pass band's lower corner.", derived=True, gt=0)
+    high_hz: float = _setting(15.0, "Its upper corner.", derived=True, gt=0)
+    p_window_s: float = _setting(
+        2.0, "Longest P window; it always ends before S.", derived=True, gt=0, le=30
+    )
+    s_window_s: float = _setting(
+        4.0, "Longest S window; shorter near the source.", derived=True, gt=0, le=30
+    )
+    max_lag_s: float = _setting(
+        0.5,
+        "Largest shift between picks; twice that where one is missing.",
+        derived=True,
+        gt=0,
+        le=5,
+    )
+
+
+class RelocationStage(Section):
+    """One step of the double-difference schedule."""
+
+    iterations: int = _setting(4, "How many.", ge=1, le=100)
+    catalog_weight: float = _setting(1.0, "Factor on the times from picks.", ge=0)
+    correlation_weight: float = _setting(1.0, "Factor on the times from correlation.", ge=0)
+    cutoff: float | None = _setting(None, "Residual limit in robust standard deviations.", gt=0)
+    max_catalog_separation_km: float | None = _setting(None, "Limit on such pairs.", gt=0)
+    max_correlation_separation_km: float | None = _setting(None, "Limit on such pairs.", gt=0)
+    damping: float = _setting(0.003, "Share added to the normal equations' diagonal.", ge=0)
+
+
+class RelocationSettings(Section):
+    """Double-difference relocation."""
+
+    max_separation_km: float = _setting(15.0, "Between the events of a pair.", derived=True, gt=0)
+    max_neighbours: int = _setting(15, "Partners for each event, nearest first.", ge=1, le=200)
+    min_links: int = _setting(6, "Fewest picks that a pair must share.", ge=1)
+    max_links: int = _setting(50, "Most that are used, from the nearest stations.", ge=1)
+    schedule: list[RelocationStage] = _setting([], "Stages to use in place of the automatic ones.")
+
+
 class Settings(Section):
     """The content of `hypocat.toml`."""
 
@@ -123,3 +186,6 @@ class Settings(Section):
     picking: PickingSettings = PickingSettings()
     location: LocationSettings = LocationSettings()
     magnitude: MagnitudeSettings = MagnitudeSettings()
+    inversion: InversionSection = InversionSection()
+    correlation: CorrelationSettings = CorrelationSettings()
+    relocation: RelocationSettings = RelocationSettings()

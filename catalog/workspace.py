@@ -28,7 +28,7 @@ from db.writing import insert
 
 if TYPE_CHECKING:
     from catalog.network.stations import Stations
-    from catalog.stages.setup import Setup
+    from catalog.stages.setup import Setup, StationTerms
     from catalog.waveforms.archive import Holdings
     from catalog.waveforms.files import Slicing
     from locators.model import VelocityModel
@@ -70,7 +70,8 @@ class Workspace:
         """As written, with what is left out derived from the network."""
         from catalog.network.geometry import derived_settings
 
-        return read_settings(self._file, derived_settings(self.stations.sites))
+        derived = derived_settings(self.stations.sites, self._written.waveforms.rate_hz)
+        return read_settings(self._file, derived)
 
     @cached_property
     def file_model(self) -> VelocityModel:
@@ -84,15 +85,28 @@ class Workspace:
     def setup(self) -> Setup:
         """With the adopted velocity model and its station terms, or else the model file."""
         from catalog.stages.setup import Setup
+
+        name = self.settings.picking.calibration
+        model, terms = self.velocity_model()
+        calibration = load_calibration(self.path(name) if name else None)
+        return Setup(self.settings, self.stations, model, calibration, terms)
+
+    def velocity_model(self, model_id: int | None = None) -> tuple[VelocityModel, StationTerms]:
+        """A stored one, or else the one in use."""
         from locators.model import VelocityModel
 
         with self.engine.connect() as connection:
-            adopted = models.adopted_model(connection)
-        name = self.settings.picking.calibration
-        calibration = load_calibration(self.path(name) if name else None)
-        model = VelocityModel(*adopted.nodes) if adopted else self.file_model
-        terms = adopted.terms if adopted else {}
-        return Setup(self.settings, self.stations, model, calibration, terms)
+            stored = models.stored_model(connection, model_id)
+        if stored is None and model_id is not None:
+            raise HypocatError(f"there is no velocity model {model_id}; see `hypocat models`")
+        return (VelocityModel(*stored.nodes), stored.terms) if stored else (self.file_model, {})
+
+    def adopt_model(self, model_id: int | None) -> None:
+        """Use a stored velocity model from now on, or with None the model file again."""
+        self.velocity_model(model_id)
+        with writing(self.engine) as connection:
+            models.adopt(connection, model_id)
+        vars(self).pop("setup", None)
 
     @property
     def slicing(self) -> Slicing:
@@ -117,7 +131,10 @@ class Workspace:
 
     def begin_run(self, command: str) -> Provenance:
         """Record the settings and the velocity model that the results to come are made with."""
-        settings, model = self.settings.model_dump(exclude={"project": {"database"}}), self.file_model
+        settings, model = (
+            self.settings.model_dump(exclude={"project": {"database"}}),
+            self.file_model,
+        )
         with writing(self.engine) as connection:
             run_id = insert(
                 connection,

@@ -85,7 +85,9 @@ def _merge_events(connection: sa.Connection, result: SliceResult, provenance: Pr
     add_solutions(connection, alternative, provenance, prefer=False)
 
     lost = {k.row.id for k in known if _answers_for(k.row, result)} - set(claimed)
-    changes = [{"e": e, "s": "withdrawn"} for e in lost] + [{"e": e, "s": "active"} for e in claimed]
+    changes = [{"e": e, "s": "withdrawn"} for e in lost] + [
+        {"e": e, "s": "active"} for e in claimed
+    ]
     if changes:
         update = tables.event.update().where(tables.event.c.id == sa.bindparam("e"))
         values = update.values(status=sa.bindparam("s"), slice_start_us=result.start_us)

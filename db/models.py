@@ -21,16 +21,17 @@ class StoredModel:
     report: dict[str, Any] | None
 
 
-def adopted_model(connection: sa.Connection) -> StoredModel | None:
-    model_id = connection.scalar(sa.select(velocity_model.c.id).where(velocity_model.c.adopted))
-    return None if model_id is None else stored_model(connection, model_id)
-
-
-def stored_model(connection: sa.Connection, model_id: int) -> StoredModel | None:
-    row = connection.execute(velocity_model.select().where(velocity_model.c.id == model_id)).first()
-    own = station_term.select().where(station_term.c.velocity_model_id == model_id)
-    terms = {f"{t.network}.{t.station}": (t.p_delay_s, t.s_delay_s) for t in connection.execute(own)}
-    return row and StoredModel(row.id, _nodes(row), terms, row.report)  # type: ignore[return-value]
+def stored_model(connection: sa.Connection, model_id: int | None = None) -> StoredModel | None:
+    """The one with this id, or else the adopted one."""
+    wanted = velocity_model.c.adopted if model_id is None else velocity_model.c.id == model_id
+    row = connection.execute(velocity_model.select().where(wanted)).first()
+    if row is None:
+        return None
+    own = connection.execute(
+        station_term.select().where(station_term.c.velocity_model_id == row.id)
+    )
+    terms = {f"{term.network}.{term.station}": (term.p_delay_s, term.s_delay_s) for term in own}
+    return StoredModel(row.id, _nodes(row), terms, row.report)
 
 
 def current_model_id(connection: sa.Connection, file_nodes: Nodes, run_id: int) -> int:

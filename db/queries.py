@@ -6,7 +6,7 @@ from typing import Any
 
 import sqlalchemy as sa
 
-from db.tables import arrival, event, magnitude, origin, pick, station_magnitude
+from db.tables import arrival, event, magnitude, origin, pick, station_magnitude, velocity_model
 
 ORDERS = ("time", "-time", "magnitude", "-magnitude")
 
@@ -55,7 +55,7 @@ class EventFilter:
         query = query.where(*(column <= high for column, _, high in ranges if high is not None))
         if self.min_longitude is not None or self.max_longitude is not None:
             query = query.where(_within_longitudes(self.min_longitude, self.max_longitude))
-        if self.event_ids:
+        if self.event_ids is not None:
             query = query.where(event.c.public_id.in_(self.event_ids))
         if not self.withdrawn:
             query = query.where(event.c.status == "active")
@@ -145,7 +145,9 @@ def memberships(wanted: sa.Subquery) -> sa.Subquery:
 def event_picks(chosen: EventFilter, *columns: Any) -> sa.Select[Any]:
     """The events' picks in order, joined to their event and their arrival, if they have one."""
     member = memberships(chosen_events(chosen))
-    at_origin = (arrival.c.pick_id == pick.c.id) & (arrival.c.origin_id == event.c.preferred_origin_id)
+    at_origin = (arrival.c.pick_id == pick.c.id) & (
+        arrival.c.origin_id == event.c.preferred_origin_id
+    )
     return (
         sa.select(*columns)
         .select_from(member)
@@ -159,7 +161,9 @@ def event_picks(chosen: EventFilter, *columns: Any) -> sa.Select[Any]:
 ARRIVAL_PHASE = sa.func.coalesce(arrival.c.phase, pick.c.phase)
 
 
-def picks(chosen: EventFilter, station: str | None = None, phase: str | None = None) -> sa.Select[Any]:
+def picks(
+    chosen: EventFilter, station: str | None = None, phase: str | None = None
+) -> sa.Select[Any]:
     """The events' picks, with how each fits the preferred origin."""
     query = event_picks(
         chosen,
@@ -185,7 +189,9 @@ def unassociated_picks(
         .where(event.c.status == "active")
     )
     columns = (sa.literal("").label("event_id"), *_PICK_CODES, pick.c.phase, *_PICK_MEASURES)
-    query = sa.select(*columns, pick.c.probability).where(pick.c.event_id.is_(None), ~in_use.exists())
+    query = sa.select(*columns, pick.c.probability).where(
+        pick.c.event_id.is_(None), ~in_use.exists()
+    )
     if chosen.start_us is not None:
         query = query.where(pick.c.time_us >= chosen.start_us)
     if chosen.end_us is not None:
@@ -210,10 +216,19 @@ def station_magnitudes(chosen: EventFilter) -> sa.Select[Any]:
     return query.order_by(wanted.c.time_us, wanted.c.id, station_magnitude.c.distance_km)
 
 
+def velocity_models() -> sa.Select[Any]:
+    """The versions of the velocity model."""
+    model, rms_s = velocity_model.c, velocity_model.c.report["rms_s"].as_float().label("rms_s")
+    columns = (model.id.label("model_id"), model.source, model.adopted, rms_s, model.run_id)
+    return sa.select(*columns).order_by(model.id)
+
+
 def _of_station_and_phase(
     query: sa.Select[Any], station: str | None, phase_column: Any, phase: str | None
 ) -> sa.Select[Any]:
     if station:
         network, _, code = station.rpartition(".")
-        query = query.where(pick.c.station == code, *([pick.c.network == network] if network else []))
+        query = query.where(
+            pick.c.station == code, *([pick.c.network == network] if network else [])
+        )
     return query.where(phase_column == phase) if phase else query

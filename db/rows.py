@@ -52,6 +52,10 @@ class PickRow(NamedTuple):
     id: int | None = None
     """Set for a pick that is already in the catalog."""
 
+    @property
+    def label(self) -> str:
+        return f"{self.network}.{self.station}" if self.network else self.station
+
 
 class ArrivalRow(NamedTuple):
     phase: str

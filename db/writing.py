@@ -23,7 +23,10 @@ def next_id(connection: sa.Connection, table: sa.Table) -> int:
 
 
 def insert_many(
-    connection: sa.Connection, table: sa.Table, columns: Sequence[str], rows: Iterable[Sequence[Any]]
+    connection: sa.Connection,
+    table: sa.Table,
+    columns: Sequence[str],
+    rows: Iterable[Sequence[Any]],
 ) -> None:
     """Add rows of plain numbers and text, straight through the driver."""
     listed = [tuple(row) for row in rows]
@@ -48,7 +51,12 @@ def add_event(
             suffix += 1
             public_id = f"{stem}-{suffix}"
     return insert(
-        connection, tables.event, public_id=public_id, source=source, status="active", time_us=time_us
+        connection,
+        tables.event,
+        public_id=public_id,
+        source=source,
+        status="active",
+        time_us=time_us,
     )
 
 
@@ -106,7 +114,9 @@ def add_solutions(
         insert_many(connection, table, columns[table], listed)
     if prefer and preferences:
         event = tables.event
-        magnitude = sa.func.coalesce(sa.bindparam("m", type_=sa.Integer), event.c.preferred_magnitude_id)
+        magnitude = sa.func.coalesce(
+            sa.bindparam("m", type_=sa.Integer), event.c.preferred_magnitude_id
+        )
         update = event.update().where(event.c.id == sa.bindparam("e"))
         connection.execute(
             update.values(

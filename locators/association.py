@@ -13,13 +13,11 @@ from typing import NamedTuple
 import numpy as np
 
 from locators._jit import Array, jit
-from locators.evidence import NEVER, ceiling_after, log_odds
+from locators.evidence import CERTAIN, NEVER, ceiling_after, cluster_bonus, log_odds
 from locators.grid import Grid, back_project, first_at_or_after, moveouts, neighbourhoods
 from locators.iterative import Locator
 from locators.misfit import Arrivals, ModelError, Volume, geiger, log_density, model_variance
 from locators.traveltimes import TravelTimes, depth_row, ray
-
-_PASSES = 3
 
 
 class Detections(NamedTuple):
@@ -65,62 +63,108 @@ def associate(
 
     `listening(time_s)` is [receiver, phase], from 0 where a receiver has no data to 1.
     """
-    table, error, volume = locator.table, locator.error, locator.volume
-    order = np.lexsort((detections.time_s, detections.receiver))
-    receiver = detections.receiver[order]
-    starts = np.searchsorted(receiver, np.arange(len(table.receivers) + 1))
-    pool = _Pool(*(np.array(column[order], float) for column in detections[1:]), starts)  # type: ignore[call-arg]
-    if order.size < min_picks:
+    if detections.time_s.size < min_picks:
         return []
-    around = neighbourhoods(grid, table.receivers, np.unique(receiver))
-    moveout: dict[int, Array] = {}
-    unshadowed = pool.surprise.copy()
+    search = _Search(locator, grid, detections, listening, min_picks)
+    everywhere = np.ones(detections.time_s.size, bool)
+    # The beyond-doubt events first: they show where the faint ones are likely to be.
+    search.sweep(everywhere, max(min_log_odds, 2.5 * CERTAIN))
+    taken = search.sweep(everywhere, min_log_odds)
+    search.sweep(_near(search.pool.time_s, [event.picks for event in taken]), min_log_odds)
+    return [search.completed(event) for event in search.accepted]
 
-    def weigh(anchor: int, source: Array, edge_km: float) -> Candidate:
-        ears = listening(pool.time_s[anchor])
-        odds, picks, phases = _refine(table, pool, ears, error, volume, source, edge_km)
-        return Candidate(source, odds if picks.size >= min_picks else -np.inf, picks, phases)
 
-    accepted: list[Candidate] = []
-    fresh = np.ones(order.size, bool)
-    for _ in range(_PASSES):
-        queue = []
-        for station, (cells, others) in around.items():
-            own = np.arange(starts[station], starts[station + 1])
-            anchors = own[fresh[own] & (pool.surprise[own, 0] > 2)]
-            if anchors.size == 0 or cells.size == 0:
-                continue
-            if station not in moveout:
-                moveout[station] = moveouts(table, error, station, cells, others)
-            best, score = back_project(
-                moveout[station], others, anchors, pool.time_s, pool.surprise, starts
-            )
-            # The coarse score leaves out the price of choosing a source, so it is the higher.
-            for k in np.flatnonzero(score > max(min_log_odds + 8, 3)):
-                queue.append((-score[k] - 1e3, int(anchors[k]), cells[best[k]]))
+class _Search:
+    def __init__(
+        self,
+        locator: Locator,
+        grid: Grid,
+        detections: Detections,
+        listening: Callable[[float], Array],
+        min_picks: int,
+    ) -> None:
+        self._locator, self._listening, self._min_picks = locator, listening, min_picks
+        self._order = np.lexsort((detections.time_s, detections.receiver))
+        self._receiver, time_s, sigma_s, surprise = (column[self._order] for column in detections)
+        starts = np.searchsorted(self._receiver, np.arange(len(locator.table.receivers) + 1))
+        self.pool = _Pool(time_s, sigma_s, surprise, starts)
+        self._unshadowed = self.pool._replace(surprise=surprise.copy())
+        self._grid = grid
+        self._around = neighbourhoods(grid, locator.table.receivers, np.unique(self._receiver))
+        self._moveouts: dict[int, Array] = {}
+        self._known = np.empty((0, 4))
+        self.accepted: list[Candidate] = []
+
+    def sweep(self, wanted: Array, min_log_odds: float) -> list[Candidate]:
+        """Accept what can be built on the `wanted` anchors. Odds are renewed only when on top."""
+        pool, before = self.pool, len(self.accepted)
+        queue = self._proposals(wanted, min_log_odds)
         heapq.heapify(queue)
-        before = len(accepted)
         while queue:
-            _, anchor, place = heapq.heappop(queue)
+            _, anchor, source, edge_km = heapq.heappop(queue)
             if pool.surprise[anchor, 0] == NEVER:
                 continue
-            if place.size == 5:
-                source = _timed(table, place, receiver[anchor], pool.time_s[anchor])
-                candidate = weigh(anchor, source, place[3])
-            else:
-                candidate = weigh(anchor, place, 0.0)
-            if candidate.log_odds < min_log_odds:
+            event = self._weigh(anchor, source, edge_km)
+            if event.log_odds < min_log_odds or event.picks.size < self._min_picks:
                 continue
-            if queue and candidate.log_odds < -queue[0][0] - 1e-6:
-                heapq.heappush(queue, (-candidate.log_odds, anchor, candidate.source))
+            if queue and event.log_odds < -queue[0][0]:
+                heapq.heappush(queue, (-event.log_odds, anchor, source, 0.0))
                 continue
-            pool.surprise[candidate.picks] = unshadowed[candidate.picks] = NEVER
-            _cast_shadow(table, pool, error, candidate.source, candidate.picks, receiver)
-            accepted.append(candidate)
-        fresh = _near(pool.time_s, [c.picks for c in accepted[before:]])
+            pool.surprise[event.picks] = self._unshadowed.surprise[event.picks] = NEVER
+            table, error = self._locator.table, self._locator.error
+            _cast_shadow(table, pool, error, source, event.picks, self._receiver)
+            self.accepted.append(event)
+            if event.log_odds >= CERTAIN:
+                self._known = np.vstack([self._known, source])
+        return self.accepted[before:]
 
-    leftovers = pool._replace(surprise=unshadowed)
-    return [_completed(locator, leftovers, c, receiver, order) for c in accepted]
+    def completed(self, event: Candidate) -> Candidate:
+        """With the picks that fit too poorly to vouch for it, but that no other event wanted."""
+        table, error, pool = self._locator.table, self._locator.error, self._unshadowed
+        vacant = np.ones((len(table.receivers), 2))
+        vacant[self._receiver[event.picks], event.phases] = 0
+        picks, extra, _ = _match(table, pool, vacant, error, event.source, 0.0, -1.0)
+        pool.surprise[picks] = NEVER
+        picks, phases = np.append(event.picks, picks), np.append(event.phases, extra.phase)
+        return Candidate(event.source, event.log_odds, self._order[picks], phases)
+
+    def _proposals(
+        self, wanted: Array, min_log_odds: float
+    ) -> list[tuple[float, int, Array, float]]:
+        """Minus a bound on the log-odds, the anchor, the source at a cell's centre, and its edge."""
+        table, error, pool = self._locator.table, self._locator.error, self.pool
+        bonus, proposals = cluster_bonus(self._grid.cells, self._known), []
+        for station, (numbers, cells, others) in self._around.items():
+            own = np.arange(pool.starts[station], pool.starts[station + 1])
+            anchors = own[wanted[own] & (pool.surprise[own, 0] > 2)]
+            if anchors.size == 0 or numbers.size == 0:
+                continue
+            if station not in self._moveouts:
+                self._moveouts[station] = moveouts(table, error, station, cells, others)
+            best, score = back_project(
+                self._moveouts[station],
+                bonus[numbers],
+                others,
+                anchors,
+                pool.time_s,
+                pool.surprise,
+                pool.starts,
+            )
+            # The coarse score leaves out the price of choosing a source, so it is the higher.
+            promising = score > np.maximum(min_log_odds + 8, bonus[numbers[best]] + 3)
+            for anchor, cell, value in zip(
+                anchors[promising].tolist(), cells[best[promising]], score[promising]
+            ):
+                source = _timed(table, cell, station, pool.time_s[anchor])
+                proposals.append((-(2 * value + 10), anchor, source, cell[3]))
+        return proposals
+
+    def _weigh(self, anchor: int, source: Array, edge_km: float) -> Candidate:
+        table, error, volume = self._locator.table, self._locator.error, self._locator.volume
+        ears = self._listening(self.pool.time_s[anchor])
+        return Candidate(
+            source, *_refine(table, self.pool, ears, error, volume, source, edge_km, self._known)
+        )
 
 
 def _near(times: Array, groups: list[Array]) -> Array:
@@ -130,18 +174,6 @@ def _near(times: Array, groups: list[Array]) -> Array:
         first, last = times[group].min(), times[group].max()
         near |= (times > 2 * first - last) & (times < last)
     return near
-
-
-def _completed(
-    locator: Locator, leftovers: _Pool, event: Candidate, receiver: Array, order: Array
-) -> Candidate:
-    """The event with the picks that fit it too poorly to vouch for it, but that no other wanted."""
-    vacant = np.ones((len(locator.table.receivers), 2))
-    vacant[receiver[event.picks], event.phases] = 0
-    picks, extra, _ = _match(locator.table, leftovers, vacant, locator.error, event.source, 0.0, -0.5)
-    leftovers.surprise[picks] = NEVER
-    picks, phases = np.append(event.picks, picks), np.append(event.phases, extra.phase)
-    return Candidate(event.source, event.log_odds, order[picks], phases)
 
 
 @jit
@@ -208,6 +240,7 @@ def _refine(
     volume: Volume,
     source: Array,
     edge_km: float,
+    known: Array,
 ) -> tuple[float, Array, Array]:
     """Alternate between choosing picks and moving `source` to them, with a narrowing tolerance."""
     blur_km, min_gain = 0.25 * edge_km, np.float64(0.5)
@@ -218,7 +251,11 @@ def _refine(
         geiger(table, arrivals, np.ones(picks.size, np.bool_), error, volume, source, np.int64(4))
         blur_km *= 0.35
     picks, arrivals, surprise = _match(table, pool, listening, error, source, 0 * blur_km, min_gain)
-    return log_odds(table, arrivals, surprise, listening, error, source), picks, arrivals.phase
+    return (
+        log_odds(table, arrivals, surprise, listening, error, source, known),
+        picks,
+        arrivals.phase,
+    )
 
 
 @jit

@@ -20,20 +20,28 @@ from locators.misfit import (
 )
 from locators.traveltimes import TravelTimes, depth_row, ray
 
+CERTAIN = 12.0
+"""The log-odds from which an event counts as known."""
 NEVER = -30.0
 """The surprise of a pick that cannot be the phase."""
 
 _SEEN_WITHIN_REACH, _SEEN_BEYOND = 0.65, 0.06
-_LOG_EVENT_RATE = math.log(1 / 1000 / 5000)
+_EVENT_RATE = 1 / 1000 / 5000
 """The prior: an event in 1,000 s, in one of 5,000 equally likely cells."""
+_CLUSTER_WIDTH = 0.5
+"""Of the Gaussian around each known event in which others are expected, in cells."""
 _RINGS = 48
 _LOWEST_RATE = 1 / 1500
-_LONG_S, _SHORT_S = 900.0, 30.0
+_LONG_S, _SHORT_S, _CLUSTER_S = 900.0, 30.0, 3600.0
 
 
 @jit
 def surprises(
-    times: Array, strengths: Array, all_times: Array, all_strengths: Array, span: tuple[float, float]
+    times: Array,
+    strengths: Array,
+    all_times: Array,
+    all_strengths: Array,
+    span: tuple[float, float],
 ) -> Array:
     """Of picks at a station whose other picks of that phase, sorted by time, cover `span`.
 
@@ -84,9 +92,11 @@ def log_odds(
     listening: Array,
     error: ModelError,
     source: Array,
+    known: Array,
 ) -> float:
     """For a source and its picks. `listening` [receiver, phase] is how well each could hear it.
 
+    Earthquakes cluster, so the sources [n, 4] of `known` events raise the prior near them.
     An event's size is unknown, so its reach is the distance that suits it best.
     """
     x, y, z = source[0], source[1], source[2]
@@ -123,7 +133,38 @@ def log_odds(
     cell_km = 0.25 * min(third, 2 * second)
     system = np.empty((4, 5))
     normal_equations(table, picks, np.ones(surprise.size, np.bool_), error, source, system)
+    anywhere = _room(system, 2 * cell_km) * (2 * math.pi) ** 1.5 / cell_km**3 * _EVENT_RATE
+    width_km = _CLUSTER_WIDTH * cell_km
+    clustered = _room(system, width_km) / width_km**3 * _rate_near(source, known, width_km)
+    return total + best + math.log(anywhere + clustered)
+
+
+@jit
+def cluster_bonus(cells: Array, known: Array) -> Array:
+    """For each cell of the coarse grid, the log of the factor by which `known` raise its prior."""
+    bonus = np.empty(len(cells), np.float32)
+    for c in range(len(cells)):
+        bonus[c] = math.log1p(_rate_near(cells[c], known, 0.7 * cells[c, 3]) / 3 / _EVENT_RATE)
+    return bonus
+
+
+@jit
+def _rate_near(place: Array, known: Array, width_km: float) -> float:
+    count, first_s, last_s = 0.0, np.inf, -np.inf
+    for other in known:
+        squared = (
+            (other[0] - place[0]) ** 2 + (other[1] - place[1]) ** 2 + (other[2] - place[2]) ** 2
+        )
+        if squared < 12 * width_km**2:
+            count += math.exp(-squared / (2 * width_km**2))
+        first_s, last_s = min(first_s, other[3]), max(last_s, other[3])
+    return count / max(last_s - first_s, _CLUSTER_S)
+
+
+@jit
+def _room(system: Array, width_km: float) -> float:
+    """The likelihood's volume in km^3 s, over (2 pi)^1.5, within a Gaussian of this width."""
+    held = system.copy()
     for a in range(3):
-        system[a, a] += 1 / (2 * cell_km) ** 2
-    room = 2 * math.log(2 * math.pi) - 0.5 * eliminate(system) - 3 * math.log(cell_km)
-    return total + best + room + _LOG_EVENT_RATE
+        held[a, a] += 1 / width_km**2
+    return math.sqrt(2 * math.pi) * math.exp(-0.5 * eliminate(held))

@@ -47,8 +47,10 @@ def build_grid(receivers: Array, volume: Volume) -> Grid:
     return Grid(joined)
 
 
-def neighbourhoods(grid: Grid, receivers: Array, active: Array) -> dict[int, tuple[Array, Array]]:
-    """For each active receiver, the cells that it is near to and the receivers around it.
+def neighbourhoods(
+    grid: Grid, receivers: Array, active: Array
+) -> dict[int, tuple[Array, Array, Array]]:
+    """For each active receiver: the numbers and rows of the cells near it, and its neighbours.
 
     Each cell row gains a fifth column: the distance within which stations should see a source.
     """
@@ -56,10 +58,8 @@ def neighbourhoods(grid: Grid, receivers: Array, active: Array) -> dict[int, tup
     distance, nearest = tree.query(grid.cells[:, :3], k=range(1, min(_ANCHORS, active.size) + 1))
     cells = np.column_stack([grid.cells, distance[:, -1]])
     around = tree.query(receivers[active], k=range(1, min(_NEIGHBOURS, active.size) + 1))[1]
-    return {
-        int(receiver): (cells[(nearest == k).any(axis=1)], active[around[k]])
-        for k, receiver in enumerate(active)
-    }
+    near = [np.flatnonzero((nearest == k).any(axis=1)) for k in range(active.size)]
+    return {int(r): (own, cells[own], active[k]) for r, own, k in zip(active, near, around)}
 
 
 @jit
@@ -99,7 +99,13 @@ def first_at_or_after(times: Array, low: int, high: int, time: float) -> int:
 
 @jit
 def back_project(
-    moveout: Array, around: Array, anchors: Array, times: Array, surprise: Array, starts: Array
+    moveout: Array,
+    bonus: Array,
+    around: Array,
+    anchors: Array,
+    times: Array,
+    surprise: Array,
+    starts: Array,
 ) -> tuple[Array, Array]:
     """For each anchor pick, taken as P: the cell that explains most other picks, and its score."""
     n_slots, _, n_cells = moveout.shape
@@ -113,7 +119,8 @@ def back_project(
     total, of_slot = np.empty(n_cells, np.float32), np.zeros(n_cells, np.float32)
     for a in range(anchors.size):
         anchor = anchors[a]
-        total[:] = 0.0
+        for c in range(n_cells):
+            total[c] = bonus[c]
         for slot in range(n_slots):
             receiver, phase = around[slot // 2], slot % 2
             end = starts[receiver + 1]

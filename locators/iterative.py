@@ -19,6 +19,8 @@ from locators.traveltimes import TravelTimes, rays
 
 FEWEST_PICKS = 4
 _CORE_PICKS = 8
+_TRIAL_DEPTHS = (0.01, 0.04, 0.12, 0.35, 0.7)
+"""As shares of the volume's height."""
 
 
 class ResidualLimit(NamedTuple):
@@ -36,7 +38,7 @@ class Location:
     source: Array
     """x_km, y_km, depth_km, time_s."""
     covariance: Array
-    """[4, 4], in the same order."""
+    """[4, 4], in the same order; NaN where it is not known."""
     depth_resolved: bool
     used: Array
     residual_s: Array
@@ -70,7 +72,9 @@ class Locator:
         source = np.array(start, float)
         source[2] = np.clip(source[2], self.volume.top_km, self.volume.bottom_km)
         order = np.argsort(self.fit(picks, source)[2], kind="stable")
-        used = _admit(self.table, picks, order, self.error, self.volume, self.limit, source)
+        used, rival_km = _admit(
+            self.table, picks, order, self.error, self.volume, self.limit, source
+        )
         if used.sum() < FEWEST_PICKS:
             return None
         system = np.empty((4, 5))
@@ -81,30 +85,18 @@ class Locator:
         variance_factor = (scatter + 8) / (used.sum() - 4 + 8)
         vague = np.diag([1.0, 1.0, 1.0, 0.0]) / self.volume.radius_km**2
         covariance = np.linalg.inv(system[:, :4] / variance_factor + vague)
-        resolved = self.depth_resolved(picks, used, source, covariance)
+        tolerance_km = self.depth_tolerance_km(source[2])
+        inside = self.volume.top_km + 1e-3 < source[2] < self.volume.bottom_km - 1e-3
+        resolved = bool(inside and max(math.sqrt(covariance[2, 2]), rival_km / 2) < tolerance_km)
         return Location(source, covariance, resolved, used, residual, sigma, traced)
 
     def fit(self, picks: Arrivals, source: Array) -> tuple[Array, Array, Array]:
         """The rays from a source, the residuals, and one sigma of each."""
         return _fit(self.table, picks, self.error, source)
 
-    def depth_resolved(self, picks: Arrivals, used: Array, source: Array, covariance: Array) -> bool:
-        """Whether the depth is off the volume's bounds and known to half of itself, or 5 km.
-
-        The covariance can flatter where the misfit has a kink, so both ends are also tried.
-        """
-        depth_km = source[2]
-        tolerance_km = max(0.5 * depth_km, min(5.0, 0.1 * self.volume.bottom_km))
-        inside = self.volume.top_km + 1e-3 < depth_km < self.volume.bottom_km - 1e-3
-        if not inside or math.sqrt(covariance[2, 2]) > tolerance_km:
-            return False
-        best = _at_depth(self.table, picks, used, self.error, self.volume, source, depth_km)[0]
-        rivals = (depth_km + 2 * tolerance_km, depth_km - 2 * tolerance_km)
-        return all(
-            _at_depth(self.table, picks, used, self.error, self.volume, source, z)[0] > best + 0.5
-            for z in rivals
-            if self.volume.top_km < z < self.volume.bottom_km
-        )
+    def depth_tolerance_km(self, depth_km: float) -> float:
+        """The largest error of a depth that counts as resolved: a third of it, or 5 km."""
+        return max(depth_km / 3, min(5.0, 0.1 * self.volume.bottom_km))
 
 
 @jit
@@ -121,37 +113,52 @@ def _fit(
 
 
 @jit
-def _at_depth(
+def from_several_depths(
     table: TravelTimes,
     picks: Arrivals,
     used: Array,
     error: ModelError,
     volume: Volume,
-    start: Array,
-    depth_km: float,
-) -> tuple[float, Array]:
-    """The misfit and the source that are best at a fixed depth."""
-    source = start.copy()
-    source[2] = depth_km
-    level = Volume(volume.radius_km, depth_km, depth_km)
-    return geiger(table, picks, used, error, level, source, np.int64(8)), source
+    source: Array,
+) -> float:
+    """Geiger's method from `source` and from other depths; the best result replaces `source`.
+
+    Returns how far in depth the furthest result lies that is nearly as good.
+    """
+    trials, misfits = np.empty((len(_TRIAL_DEPTHS) + 1, 4)), np.empty(len(_TRIAL_DEPTHS) + 1)
+    best = 0
+    for k in range(misfits.size):
+        trial = trials[k]
+        for a in range(4):
+            trial[a] = source[a]
+        if k:
+            trial[2] = volume.top_km + _TRIAL_DEPTHS[k - 1] * (volume.bottom_km - volume.top_km)
+            level = Volume(volume.radius_km, trial[2], trial[2])
+            geiger(table, picks, used, error, level, trial, np.int64(8))
+        misfits[k] = geiger(table, picks, used, error, volume, trial, np.int64(25))
+        misfits[k] += _sn_penalty(table, picks, used, trial)
+        best = k if misfits[k] < misfits[best] - 1e-3 else best
+    rival_km = 0.0
+    for k in range(misfits.size):
+        if misfits[k] < misfits[best] + 1:
+            rival_km = max(rival_km, abs(trials[k, 2] - trials[best, 2]))
+    for a in range(4):
+        source[a] = trials[best, a]
+    return rival_km
 
 
 @jit
-def from_several_depths(
-    table: TravelTimes, picks: Arrivals, used: Array, error: ModelError, volume: Volume, source: Array
-) -> None:
-    """Geiger's method from `source` and from other depths; the best result replaces `source`."""
-    iterations = np.int64(25)
-    best = geiger(table, picks, used, error, volume, source, iterations)
-    for share in (0.01, 0.04, 0.12, 0.35, 0.7):
-        depth_km = volume.top_km + share * (volume.bottom_km - volume.top_km)
-        trial = _at_depth(table, picks, used, error, volume, source, depth_km)[1]
-        misfit = geiger(table, picks, used, error, volume, trial, iterations)
-        if misfit < best - 1e-3:
-            best = misfit
-            for a in range(4):
-                source[a] = trial[a]
+def _sn_penalty(table: TravelTimes, picks: Arrivals, used: Array, source: Array) -> float:
+    """Sn is faint and seldom what was picked, which counts against a source that needs it.
+
+    Times alone may not tell a deep event from a shallow one seen only by its head waves.
+    """
+    traced, penalty = rays(table, picks.receiver, picks.phase, source), 0.0
+    for i in range(used.size):
+        speed = 1 / (math.hypot(traced[i, 1], traced[i, 2]) + 1e-9)
+        if used[i] and picks.phase[i] == 1 and traced[i, 0] > 25 and 4.25 < speed < 4.75:
+            penalty += 1.0
+    return penalty
 
 
 @jit
@@ -198,8 +205,8 @@ def _admit(
     volume: Volume,
     limit: ResidualLimit,
     source: Array,
-) -> Array:
-    used = np.zeros(order.size, np.bool_)
+) -> tuple[Array, float]:
+    used, rival_km = np.zeros(order.size, np.bool_), 0.0
     core = min(max(_CORE_PICKS, order.size // 3), order.size)
     for k in range(core):
         used[order[k]] = True
@@ -221,8 +228,8 @@ def _admit(
                     for a in range(4):
                         source[a] = trial[a]
         if sweep == 0:
-            from_several_depths(table, picks, used, error, volume, source)
-        else:
-            geiger(table, picks, used, error, volume, source, np.int64(25))
+            # All picks vote on the depth, or a wrong one could win by shedding its critics.
+            rival_km = from_several_depths(table, picks, np.ones_like(used), error, volume, source)
+        geiger(table, picks, used, error, volume, source, np.int64(25))
         _drop_misfits(table, picks, used, error, volume, limit, source)
-    return used
+    return used, rival_km

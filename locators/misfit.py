@@ -10,7 +10,7 @@ from locators.traveltimes import TravelTimes, depth_row, ray
 
 S_FACTOR = 1.6
 """How much more the model errs for S than for P under a station."""
-_TYPICAL_DEPTH_KM = 20.0
+_TYPICAL_DEPTH_KM, _DEPTH_PRIOR_POWER = 20.0, 0.3
 
 
 class Arrivals(NamedTuple):
@@ -51,8 +51,19 @@ def log_density(residual: float, variance: float) -> float:
 
 
 @jit
+def depth_penalty(depth_km: float) -> float:
+    """A weak, heavy-tailed prior, which settles in the crust a depth that the picks leave open."""
+    return _DEPTH_PRIOR_POWER * math.log1p((depth_km / _TYPICAL_DEPTH_KM - 0.5) ** 2)
+
+
+@jit
 def normal_equations(
-    table: TravelTimes, picks: Arrivals, used: Array, error: ModelError, source: Array, system: Array
+    table: TravelTimes,
+    picks: Arrivals,
+    used: Array,
+    error: ModelError,
+    source: Array,
+    system: Array,
 ) -> float:
     """Fill `system` [4, 5] with the reweighted equations for (x, y, depth, time); give the misfit."""
     system[:] = 0.0
@@ -71,12 +82,11 @@ def normal_equations(
         for a in range(4):
             for b in range(5):
                 system[a, b] += weight * terms[a] * terms[b]
-    # A weak, heavy-tailed prior settles a depth that the picks leave open in the crust.
     excess = z - _TYPICAL_DEPTH_KM / 2
-    pull = 1 / (_TYPICAL_DEPTH_KM**2 + excess * excess)
+    pull = 2 * _DEPTH_PRIOR_POWER / (_TYPICAL_DEPTH_KM**2 + excess * excess)
     system[2, 2] += pull
     system[2, 4] -= pull * excess
-    return misfit + 0.5 * math.log1p((excess / _TYPICAL_DEPTH_KM) ** 2)
+    return misfit + depth_penalty(z)
 
 
 @jit

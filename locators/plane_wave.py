@@ -8,7 +8,9 @@ STEEP_SLOWNESS_S_KM = 0.105
 """No wave from a shallow source within 1,000 km crosses a network faster (9.5 km/s)."""
 
 
-def arrives_from_below(places_km: Array, times_s: Array, residuals_s: Array, floor_s: float) -> bool:
+def arrives_from_below(
+    places_km: Array, times_s: Array, residuals_s: Array, floor_s: float
+) -> bool:
     """Whether a steep plane wave fits P picks about as well as the hypocentre with `residuals_s`.
 
     A deep local event under a small network looks the same, and only its S waves tell it apart.

@@ -51,7 +51,9 @@ def _slices(model: VelocityModel, phase: int, needed_km: Array) -> Array:
     """The needed depths and the model's own, with enough between them to follow its gradients."""
     own = np.array(model.depth_km)
     depths = np.unique(np.round(np.append(needed_km, own[own < needed_km.max()]), 6))
-    contrast = model.velocities(phase, depths[1:] - 1e-9) / model.velocities(phase, depths[:-1] + 1e-9)
+    contrast = model.velocities(phase, depths[1:] - 1e-9) / model.velocities(
+        phase, depths[:-1] + 1e-9
+    )
     parts = np.maximum(
         np.diff(depths) / _THICKEST_SLICE_KM, np.abs(np.log(contrast)) / _LARGEST_VELOCITY_STEP
     )

@@ -56,8 +56,12 @@ def build_travel_times(
         depths,
         unit_km,
         receivers,
-        np.minimum(np.interp(receivers[:, 2], levels, np.arange(levels.size)), levels.size - 1.00001),
-        np.zeros((len(receivers), 2)) if delays_s is None else np.ascontiguousarray(delays_s, float),
+        np.minimum(
+            np.interp(receivers[:, 2], levels, np.arange(levels.size)), levels.size - 1.00001
+        ),
+        np.zeros((len(receivers), 2))
+        if delays_s is None
+        else np.ascontiguousarray(delays_s, float),
     )
 
 

@@ -12,9 +12,6 @@ from pickers.perceptron import sigmoid
 from pickers.polarity import first_motion_votes
 from pickers.record import Record
 
-POLARITY_CONFIDENCE = 0.85
-"""A first motion is called up or down when it is at least this probable."""
-
 _TOLERANCE = {"P": 10, "S": 20}
 _ROUGH_WEIGHT = {"P": 0.4, "S": 0.6}
 
@@ -40,35 +37,17 @@ class Onset:
     """What the class was judged by; see `pickers.quality.PREDICTORS`."""
     polarity_votes: Array = field(repr=False, compare=False)
 
-    @property
-    def polarity(self) -> str:
-        return polarity_letter(self.polarity_up)
-
-
-def polarity_letter(up: float | None) -> str:
-    """`U`, `D`, or nothing when in doubt.
-
-    >>> [polarity_letter(up) for up in (0.99, 0.6, 0.02, None)]
-    ['U', '', 'D', '']
-    """
-    if up is None or not max(up, 1 - up) >= POLARITY_CONFIDENCE:
-        return ""
-    return "U" if up > 0.5 else "D"
-
 
 @dataclass(frozen=True, eq=False)
 class RoughOnset:
     """The outcome of a search over blocks."""
 
     sample: int
+    probability: float
     strength: float
     dominance: float
     samples: Array
     log_posterior: Array
-
-    @property
-    def probability(self) -> float:
-        return float(sigmoid(self.strength))
 
 
 def refine(
@@ -92,7 +71,9 @@ def refine(
     sigma_s, quality = calibration.quality[phase].assess(phase, predictors[None])
     votes, up = np.zeros(4), None
     if phase == "P":
-        votes = first_motion_votes(record, rough.sample, closeup, nearby / nearby.sum())
+        votes = first_motion_votes(
+            record, rough.sample, closeup, nearby / nearby.sum(), calibration.models["polarity"]
+        )
         up = float(sigmoid(votes @ calibration.polarity_weights))
     return Onset(
         phase=phase,

@@ -4,17 +4,36 @@ import numpy as np
 
 from pickers._jit import Array, jit
 from pickers.closeup import CENTRE, LENGTH, OFFSETS, Closeup
+from pickers.perceptron import Perceptron
 from pickers.record import Record
 
 
-def first_motion_votes(record: Record, rough: int, closeup: Closeup, posterior: Array) -> Array:
+def first_motion_votes(
+    record: Record, rough: int, closeup: Closeup, posterior: Array, model: Perceptron
+) -> Array:
     """Signed evidence for an upward first motion, from the plain and the filtered vertical."""
     up = record.window(rough - CENTRE, LENGTH)[0]
     if not up.any():
         return np.zeros(4)
     candidates = CENTRE + OFFSETS["P"]
-    votes = [_votes(trace, candidates, posterior) for trace in (up, closeup.trace)]
-    return np.concatenate(votes)
+    likeliest = np.argsort(posterior)[-5:]
+    features = swing_features(up, closeup.trace, candidates[likeliest])
+    as_is, flipped = model(np.concatenate([features, -features])).reshape(2, -1)
+    weights = posterior[likeliest] / posterior[likeliest].sum()
+    log_odds = np.clip((as_is - flipped) / 2, -6, 6) @ weights
+    return np.array([log_odds, *_votes(closeup.trace, candidates - 2, posterior), 0])
+
+
+def swing_features(plain: Array, filtered: Array, onsets: Array) -> Array:
+    """The samples around each onset, against the noise and against the peak. Odd in the trace."""
+    parts = []
+    for trace in (plain, filtered):
+        noise = np.std(trace[onsets[0] - 60 : onsets[0] - 8])
+        samples = trace[onsets[:, None] + np.arange(-10, 18)]
+        samples = samples - samples[:, :7].mean(axis=1, keepdims=True)
+        peak = np.abs(samples).max(axis=1, keepdims=True) + 1e-30
+        parts += [np.arcsinh(samples / np.maximum(noise, 0.01 * peak)) / 3, samples / peak]
+    return np.concatenate(parts, axis=1)
 
 
 @jit
@@ -33,7 +52,7 @@ def _votes(trace: Array, candidates: Array, posterior: Array) -> Array:
         for i in range(onset, onset + longest_swing):
             peak = max(peak, abs(trace[i] - trace[onset]))
         # A swing that is tiny beside the next is the ringing of the digitizer's filter.
-        smallest = max(1.5 * np.sqrt(noise), 0.015 * peak)
+        smallest = max(1.5 * np.sqrt(noise), 0.04 * peak)
         for i in range(onset + 1, onset + longest_swing):
             swing = trace[i] - trace[onset]
             if abs(swing) > smallest and (trace[i + 1] - trace[i]) * swing <= 0:

@@ -18,6 +18,9 @@ from pickers.record import Record
 from pickers.s_context import s_features
 from pickers.trigger import TriggerSettings, trigger_blocks
 
+ONSET_SIGMA_BLOCKS = {"P": 0.9, "S": 1.5}
+"""The block models answer a certain onset with a bell curve of this width and height 1."""
+
 _SEARCH_SIGMAS = 3.0
 _LONGEST_S_MINUS_P = 450
 """In blocks, when nothing predicts S."""
@@ -41,16 +44,19 @@ def detect(
     """Trigger, then move each trigger to the onset it belongs to and say what it looks like."""
     triggered = trigger_blocks(record, settings)
     candidate = np.zeros(record.live.size, bool)
-    for lead in range(-1, 4):  # STA/LTA is late
+    for lead in range(-2, 6):  # STA/LTA is late
         candidate[np.clip(triggered - lead, 0, candidate.size - 1)] = True
     blocks = np.flatnonzero(candidate & record.usable)
     probability = np.zeros((candidate.size, 2), np.float32)
     probability[blocks] = sigmoid(_detector_log_odds(record, calibration, blocks))
     either = probability.sum(axis=1)
-    peaks = _peaks(either, min_probability, 4)
+    peaks = _peaks(either, min_probability / 3, 4)
+    as_p, as_s = (_presence(probability[:, k], peaks, phase) for k, phase in enumerate("PS"))
+    kept = as_p + as_s >= min_probability
+    peaks = peaks[kept]
     shoulders = either[peaks[:, None] + np.arange(-1, 2)]
     position = peaks + (shoulders[:, 2] - shoulders[:, 0]) / shoulders.sum(axis=1)
-    return Triggers(record.start_s + position * record.block_s, *probability[peaks].T)
+    return Triggers(record.start_s + position * record.block_s, as_p[kept], as_s[kept])
 
 
 def pick_p(
@@ -66,7 +72,7 @@ def pick_p(
     if blocks.size == 0:
         return None
     log_odds = _detector_log_odds(record, calibration, blocks)[:, 0]
-    rough = _most_likely(blocks, log_odds, log_prior, 1)
+    rough = _most_likely(blocks, log_odds, log_prior, "P")
     return _p_onset(record, calibration, rough) if rough.probability >= min_probability else None
 
 
@@ -112,7 +118,7 @@ def pick_record(
     onsets = []
     for peak, dominance in chosen:
         near = np.arange(max(peak - 7, 0), min(peak + 8, log_odds.size))
-        rough = _most_likely(near, log_odds[near], np.full(near.size, -6.0), 1, dominance)
+        rough = _most_likely(near, log_odds[near], np.full(near.size, -6.0), "P", dominance)
         p = _p_onset(record, calibration, rough)
         onsets.append(p)
         p_sample = record.sample(p.time_s)
@@ -152,7 +158,7 @@ def _rough_s(
     if blocks.size == 0:
         return None
     log_odds = calibration.models["s_search"](s_features(record, p_sample, blocks))[:, 0]
-    return _most_likely(blocks, log_odds, log_prior, 2)
+    return _most_likely(blocks, log_odds, log_prior, "S")
 
 
 def _p_onset(record: Record, calibration: Calibration, rough: RoughOnset) -> Onset:
@@ -183,9 +189,10 @@ def _around(record: Record, expected_s: float, sigma_s: float, first: int) -> tu
 
 
 def _most_likely(
-    blocks: Array, log_odds: Array, log_prior: Array, reach: int, max_dominance: float = 4.0
+    blocks: Array, log_odds: Array, log_prior: Array, phase: str, max_dominance: float = 4.0
 ) -> RoughOnset:
-    """The stretch of `reach` blocks to either side that holds most of the posterior."""
+    """The few blocks that hold most of the posterior."""
+    reach = round(ONSET_SIGMA_BLOCKS[phase])
     log_posterior = log_odds + log_prior
     posterior = np.exp(np.minimum(log_posterior.astype(float), 30))
     summed = np.convolve(posterior, np.hanning(2 * reach + 3)[1:-1])[reach:-reach]
@@ -195,11 +202,20 @@ def _most_likely(
     rivals = max(posterior.sum() - own, 0) + _NO_ONSET * np.exp(log_prior.max())
     return RoughOnset(
         sample=int(blocks[best]) * BLOCK,
+        probability=float(_presence(sigmoid(log_odds), np.array([best]), phase)[0]),
         strength=float(log_odds[max(best - 1, 0) : best + 2].max()),
         dominance=float(np.clip(np.log(own / rivals + 1e-9), -4, min(max_dominance, 4.0))),
         samples=blocks * BLOCK,
         log_posterior=log_posterior,
     )
+
+
+def _presence(probability: Array, peaks: Array, phase: str) -> Array:
+    """The probability of an onset near each peak: its area, as an emergent one is low and wide."""
+    sigma = ONSET_SIGMA_BLOCKS[phase]
+    reach = round(3 * sigma)
+    area = np.convolve(probability, np.ones(2 * reach + 1))[peaks + reach]
+    return np.clip(area / (sigma * np.sqrt(2 * np.pi)), 1e-6, 0.99)
 
 
 def _peaks(values: Array, lowest: float, separation: int) -> Array:

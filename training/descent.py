@@ -32,7 +32,9 @@ def fit_perceptron(
     for step in range(1, steps + 1):
         taken = rng.integers(len(rows.features), size=batch)
         features = (rows.features[taken].astype(np.float32).reshape(-1, width) - mean) * scale
-        gradients = _gradients(parameters, features, rows.targets[taken], rows.weights[taken], choice)
+        gradients = _gradients(
+            parameters, features, rows.targets[taken], rows.weights[taken], choice
+        )
         rate = 4e-3 * min(step / 100, 1) * (1 - step / steps)
         for parameter, gradient, momentum, power in zip(parameters, gradients, momenta, powers):
             momentum += 0.1 * (gradient - momentum)

@@ -174,6 +174,14 @@ def read_table(path: Path, *needed: str) -> Table:
     return Table(path, dict(columns), lines)
 
 
+def has_columns(text: str, *needed: str) -> bool:
+    try:
+        _find_header(Path(), text, needed)
+    except HypocatError:
+        return False
+    return True
+
+
 def _split(text: str, delimiter: str) -> Any:
     """(line number, cells) for each row."""
     if delimiter == " ":

@@ -31,6 +31,9 @@ def derived_settings(sites: Sequence[Site], rate_hz: float = 100.0) -> dict[str,
     # How far a 1-D model errs grows with the size of the rock that it averages over.
     error_s = min(max(0.06 * math.sqrt(spacing_km), 0.015), 0.25)
     limit_s = min(4.5 * error_s, 0.6) if spacing_km < 30 else 1.0
+    separation_km = _rounded(min(max(1.5 * spacing_km, 4 / speed), 15))
+    # The thesis's windows suit stations 40 km apart; closer ones see shorter wave trains.
+    shrink = min(max(math.sqrt(spacing_km / 40), 0.5), 1) / speed
     return {
         "waveforms": {
             "rate_hz": 100.0 * speed,
@@ -41,7 +44,9 @@ def derived_settings(sites: Sequence[Site], rate_hz: float = 100.0) -> dict[str,
         "search": {
             "latitude": frame.latitude,
             "longitude": frame.longitude,
-            "radius_km": _rounded(min(aperture_km / 2 + min(max(aperture_km, 50 / speed), 300), 1500)),
+            "radius_km": _rounded(
+                min(aperture_km / 2 + min(max(aperture_km, 50 / speed), 300), 1500)
+            ),
             "max_depth_km": _rounded(min(max(2 * aperture_km, 40 / speed), 700)),
             "min_picks": 4 if n_stations < 12 else 5,
         },
@@ -50,6 +55,15 @@ def derived_settings(sites: Sequence[Site], rate_hz: float = 100.0) -> dict[str,
             "max_p_residual_s": _rounded(limit_s),
             "max_s_residual_s": _rounded(limit_s / 0.6),
         },
+        "correlation": {
+            "max_separation_km": separation_km,
+            "low_hz": _rounded(1.5 / shrink),
+            "high_hz": _rounded(10 / shrink),
+            "p_window_s": _rounded(2 * shrink),
+            "s_window_s": _rounded(4 * shrink),
+            "max_lag_s": _rounded(0.6 * shrink),
+        },
+        "relocation": {"max_separation_km": separation_km},
     }
 
 

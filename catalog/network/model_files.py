@@ -26,7 +26,9 @@ def read_model(path: Path) -> VelocityModel:
     vp, vs = table.numbers("vp", required=True), table.numbers("vs", required="vs" in table)
     if "vs" not in table:
         vs = vp / np.nan_to_num(table.numbers("vp_vs", 1.1, 10), nan=DEFAULT_VP_VS)
-    table.check(np.diff(depths, prepend=-np.inf) < 0, _depth_column(table), "is above the row before")
+    table.check(
+        np.diff(depths, prepend=-np.inf) < 0, _depth_column(table), "is above the row before"
+    )
     table.check(vp > 100, "vp", "looks like m/s; velocities must be in km/s")
     table.check((vp < 0.1) | (vp > 15), "vp", "is not between 0.1 and 15 km/s")
     if "vs" in table:

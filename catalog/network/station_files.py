@@ -80,7 +80,10 @@ def _span(node: Any) -> tuple[int, int]:
 
 
 def _from_table(table: Table) -> Iterator[Epoch]:
-    latitudes, longitudes = table.numbers("latitude", -90, 90), table.numbers("longitude", -180, 360)
+    latitudes, longitudes = (
+        table.numbers("latitude", -90, 90),
+        table.numbers("longitude", -180, 360),
+    )
     table.check(np.isnan(latitudes) > np.isnan(longitudes), "latitude", "is missing")
     table.check(np.isnan(latitudes) < np.isnan(longitudes), "longitude", "is missing")
     elevations = _elevations_m(table) - np.nan_to_num(table.numbers("sensor_depth_m", 0, 13_000))
@@ -95,7 +98,10 @@ def _from_table(table: Table) -> Iterator[Epoch]:
         longitude = longitudes[row] - 360 * (longitudes[row] > 180)
         site = Site(network, name, float(latitudes[row]), float(longitude), float(elevations[row]))
         start_us, end_us = starts[row], ends[row]
-        span = (ALWAYS[0] if start_us is None else start_us, ALWAYS[1] if end_us is None else end_us)
+        span = (
+            ALWAYS[0] if start_us is None else start_us,
+            ALWAYS[1] if end_us is None else end_us,
+        )
         if seen.setdefault((site.code, span, locations[row], channels[row]), site) != site:
             hint = "if it moved, add columns start and end"
             table.refuse(int(row), f"{site.code} is listed before at another place; {hint}")

@@ -1,7 +1,8 @@
 """Sites and channels, whatever file they came from. Times are microseconds since 1970."""
 
+import re
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 from pickers.instruments import Sensor
@@ -48,6 +49,8 @@ class Stations:
         self.sites = tuple(dict.fromkeys(epoch.site for epoch in self.epochs))
         self.index = {site: number for number, site in enumerate(self.sites)}
         self._by_name: dict[str, list[Epoch]] = defaultdict(list)
+        self._matches: dict[tuple[str, str], tuple[str, str] | None] = {}
+        self._stays: dict[tuple[str, str], list[tuple[tuple[int, int], int]]] = {}
         # Where epochs overlap, the one that began last is the correction.
         for epoch in sorted(self.epochs, key=lambda epoch: -epoch.span_us[0]):
             self._by_name[epoch.site.station].append(epoch)
@@ -67,11 +70,44 @@ class Stations:
         general = [e for e in epochs if e.channel is None]
         return (own or renamed) + (general or [Epoch(e.site, e.span_us) for e in epochs])
 
-    def site_at(self, network: str, station: str, time_us: int) -> Site | None:
-        """Where a station stood at a time, or else at the time nearest to it."""
+    def receiver_at(self, network: str, label: str, time_us: int) -> int | None:
+        """The number of the site where a station stood at a time, or else at the time nearest to it."""
+        if (network, label) not in self._stays:
+            codes = self.match(network, label)
+            stays = {
+                (e.span_us, self.index[e.site]): None
+                for e in (self.of_station(*codes) if codes else ())
+            }
+            self._stays[network, label] = list(stays)
+        stays_there = self._stays[network, label]
+        if len(stays_there) < 2:
+            return stays_there[0][1] if stays_there else None
+        return min(
+            stays_there, key=lambda stay: max(stay[0][0] - time_us, time_us - stay[0][1], 0)
+        )[1]
 
-        def distance_us(epoch: Epoch) -> int:
-            return max(epoch.span_us[0] - time_us, time_us - epoch.span_us[1], 0)
+    def match(self, network: str, label: str) -> tuple[str, str] | None:
+        """The codes of the one station that a bulletin's label can mean.
 
-        epochs = self.of_station(network, station)
-        return min(epochs, key=distance_us).site if epochs else None
+        Labels join the codes (`NCCCO`, `AK_RC01_--`, `IV.T1245.00.HHZ`) or cut the name to four.
+        """
+        if (network, label) not in self._matches:
+            self._matches[network, label] = self._match(network, label)
+        return self._matches[network, label]
+
+    def _match(self, network: str, label: str) -> tuple[str, str] | None:
+        codes = {(site.network, site.station) for site in self.sites}
+        if (network, label) in codes:
+            return network, label
+        parts = re.split(r"[._]", label.upper())
+        rules: tuple[Callable[[str, str], bool], ...] = (
+            lambda net, name: name == label.upper(),
+            lambda net, name: parts[:2] == [net, name] or net + name == parts[0],
+            lambda net, name: name == parts[0] or (not net and name in parts),
+            lambda net, name: len(label) == 4 and label.upper() in (name[:4], name[-4:]),
+        )
+        possible = [c for c in codes if not network or c[0].upper() in ("", network.upper())]
+        for rule in rules:
+            if found := [c for c in possible if rule(c[0].upper(), c[1].upper())]:
+                return found[0] if len(found) == 1 else None
+        return None

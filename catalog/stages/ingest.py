@@ -28,14 +28,14 @@ class RunReport:
 
 def ingest(
     workspace: Workspace,
-    start_us: int | None,
-    end_us: int | None,
+    span_us: tuple[int | None, int | None],
     workers: int | None,
+    redo: bool,
     progress: Progress,
 ) -> RunReport:
     with workspace.exclusive():
-        todo = plan(workspace, start_us, end_us, progress)
-        if todo.n_slices == 0 and start_us is None and end_us is None:
+        todo = plan(workspace, *span_us, progress, redo=redo)
+        if todo.n_slices == 0 and span_us == (None, None):
             raise HypocatError(_nothing_to_process(workspace, todo.file_problems))
         report = RunReport()
         if not todo.due:
@@ -45,7 +45,9 @@ def ingest(
         workers = min(workers or available_cores(), len(todo.due))
         progress("Processing slices", 0, len(todo.due))
         heard = False
-        for result in map_tasks(_guarded, workspace.setup, with_picks(workspace, todo.due), workers):
+        for result in map_tasks(
+            _guarded, workspace.setup, with_picks(workspace, todo.due), workers
+        ):
             with writing(workspace.engine) as connection:
                 report.new_events += commit_slice(connection, result, provenance)
             report.slices += 1

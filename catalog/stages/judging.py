@@ -7,7 +7,7 @@ import numpy as np
 
 from catalog.stages.listening import Listening
 from catalog.stages.repicking import PickedEvent, as_arrivals
-from locators.evidence import ceiling_after, log_odds
+from locators.evidence import CERTAIN, ceiling_after, log_odds
 from locators.plane_wave import arrives_from_below
 from locators.traveltimes import times_to_all
 
@@ -21,6 +21,7 @@ class Judge:
         self._listening, self._setup = listening, listening.setup
         self._same_onset_s = 20 / self._setup.settings.waveforms.rate_hz
         self._taken: dict[int, list[float]] = defaultdict(lambda: listening.glitches_s.tolist())
+        self._known = np.empty((0, 4))
         self._believed: list[tuple[float, float, np.ndarray]] = []
         """Origin time, the longest P travel time that it shadows, and all arrival times."""
 
@@ -43,7 +44,9 @@ class Judge:
         slots = (arrivals.receiver, arrivals.phase)
         hearing[slots] = np.where(hearing[slots] > 0, hearing[slots], 1)
         locator = self._setup.locator
-        odds = log_odds(locator.table, arrivals, surprise, hearing, locator.error, source)
+        odds = log_odds(
+            locator.table, arrivals, surprise, hearing, locator.error, source, self._known
+        )
         if odds < search.min_log_odds:
             return None
         for reading in used:
@@ -51,7 +54,11 @@ class Judge:
         travel_s = times_to_all(locator.table, source)
         reach_s = 1.5 * travel_s[arrivals.receiver, 0].max()
         bisect.insort(self._believed, (source[3], reach_s, source[3] + travel_s), key=_origin_time)
-        return None if self._is_distant(event, surprise) else odds
+        if self._is_distant(event, surprise):
+            return None
+        if odds >= CERTAIN:
+            self._known = np.vstack([self._known, source])
+        return odds
 
     def _ceilings(self, event: PickedEvent) -> np.ndarray:
         used, floor_s = event.used, self._setup.locator.error.floor_s

@@ -33,7 +33,9 @@ class Ear:
     triggers: Triggers
     recording: Recording | None = None
 
-    def surprise(self, phase: int, times_s: NDArray[Any], probabilities: NDArray[Any]) -> NDArray[Any]:
+    def surprise(
+        self, phase: int, times_s: NDArray[Any], probabilities: NDArray[Any]
+    ) -> NDArray[Any]:
         rivals = self.triggers.s_probability if phase else self.triggers.p_probability
         own, others = np.asarray(probabilities, float), np.asarray(rivals, float)
         return surprises(times_s, own, self.triggers.time_s, others, self.span_s)
@@ -71,7 +73,9 @@ class Listening:
 
     def at(self, time_s: float) -> NDArray[np.float64]:
         """[receiver, phase]: how well each could hear a wave arriving at about this time."""
-        return self._hearing[min(max(int((time_s - self._start_s) / _BIN_S), 0), len(self._hearing) - 1)]  # type: ignore[no-any-return]
+        return self._hearing[
+            min(max(int((time_s - self._start_s) / _BIN_S), 0), len(self._hearing) - 1)
+        ]  # type: ignore[no-any-return]
 
     def ear_at(self, receiver: int, time_s: float) -> Ear | None:
         ears = self.ears.get(receiver, ())
@@ -84,16 +88,24 @@ class Listening:
     def _add(self, receiver: int, ear: Ear, keep: NDArray[Any], sigma_s: Any) -> None:
         triggers = ear.triggers
         strengths = (triggers.p_probability, triggers.s_probability)
-        surprise = [ear.surprise(k, triggers.time_s, strength) for k, strength in enumerate(strengths)]
-        columns = (np.full(keep.size, receiver), triggers.time_s, np.broadcast_to(sigma_s, keep.shape))
+        surprise = [
+            ear.surprise(k, triggers.time_s, strength) for k, strength in enumerate(strengths)
+        ]
+        columns = (
+            np.full(keep.size, receiver),
+            triggers.time_s,
+            np.broadcast_to(sigma_s, keep.shape),
+        )
         self._parts.append(Detections(*(c[keep] for c in (*columns, np.column_stack(surprise)))))  # type: ignore[call-arg]
 
-    def _add_imported(self, picks: Sequence[PickRow], problems: set[Problem]) -> dict[int, NDArray[Any]]:
+    def _add_imported(
+        self, picks: Sequence[PickRow], problems: set[Problem]
+    ) -> dict[int, NDArray[Any]]:
         by_receiver = defaultdict(list)
         for pick in picks:
             by_receiver[self.setup.receiver_of(pick)].append(pick)
         for pick in by_receiver.pop(None, []):
-            problems.add(Problem(f"{pick.network}.{pick.station}", "picks: not in the station list"))
+            problems.add(Problem(pick.label, "picks: not in the station list"))
         times = {}
         span_s = tuple((p.time_us - self.zero_us) / 1e6 for p in (*picks[:1], *picks[-1:]))
         for receiver, own in by_receiver.items():

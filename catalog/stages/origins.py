@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 from catalog.stages.setup import Setup
 from db.rows import ArrivalRow, OriginRow, PickRow
@@ -12,7 +13,7 @@ from locators.iterative import Location
 from locators.misfit import Arrivals
 from locators.traveltimes import PHASES, distances_km, takeoff_deg
 
-_ELLIPSE_68 = 2.279
+ELLIPSE_68 = 2.279
 """Chi-square for 68% in two dimensions."""
 
 
@@ -50,11 +51,6 @@ def describe(
     places = setup.receivers[arrivals.receiver]
     azimuths = np.degrees(np.arctan2(places[:, 0] - x, places[:, 1] - y) - north) % 360
     distances = distances_km(setup.locator.table, arrivals.receiver, location.source)
-    cos, sin = math.cos(north), math.sin(north)
-    turn = np.array([[cos, -sin, 0], [sin, cos, 0], [0, 0, 1]])
-    (ee, en, ed), (_, nn, nd), (_, _, dd) = (turn @ location.covariance[:3, :3] @ turn.T).tolist()
-    longest_axis = (ee + nn) / 2 + math.hypot((ee - nn) / 2, en)
-
     phases = arrivals.phase.tolist()
     points = [(pick_points(p.quality, k), k) for p, k, u in zip(picks, phases, used) if u]
     n_picks, n_s_picks = len(points), sum(k for _, k in points)
@@ -75,16 +71,38 @@ def describe(
         s_pick_score=sum(earned * k for earned, k in points),
         grade=grade(n_picks, n_s_picks, gap_deg, location.depth_resolved),
         depth_resolved=location.depth_resolved,
-        time_error_s=math.sqrt(max(location.covariance[3, 3], 0)),
-        horizontal_error_km=math.sqrt(_ELLIPSE_68 * max(longest_axis, 0)),
-        depth_error_km=math.sqrt(max(dd, 0)),
-        cov_ee=ee,
-        cov_en=en,
-        cov_ed=ed,
-        cov_nn=nn,
-        cov_nd=nd,
-        cov_dd=dd,
+        **_errors(location.covariance, north),  # type: ignore[arg-type]
     )
-    columns = (used, location.residual_s, distances, azimuths, takeoff_deg(location.traced, depth_km))
+    columns = (
+        used,
+        location.residual_s,
+        distances,
+        azimuths,
+        takeoff_deg(location.traced, depth_km),
+    )
     rows = zip((PHASES[k] for k in phases), *(column.tolist() for column in columns))
     return origin, [ArrivalRow(*row) for row in rows]
+
+
+def _errors(covariance: NDArray[np.float64], north: float) -> dict[str, float]:
+    """Turned from the frame's axes to true north, which lies `north` radians from its y axis."""
+    if np.isnan(covariance[0, 0]):
+        return {}
+    cos, sin = math.cos(north), math.sin(north)
+    turn = np.array([[cos, -sin, 0], [sin, cos, 0], [0, 0, 1]])
+    (ee, en, ed), (_, nn, nd), (_, _, dd) = (turn @ covariance[:3, :3] @ turn.T).tolist()
+    longest = (ee + nn) / 2 + math.hypot((ee - nn) / 2, en)
+    variances = {
+        "time_error_s": covariance[3, 3],
+        "horizontal_error_km": ELLIPSE_68 * longest,
+        "depth_error_km": dd,
+    }
+    errors = {name: math.sqrt(max(variance, 0)) for name, variance in variances.items()}
+    return errors | {
+        "cov_ee": ee,
+        "cov_en": en,
+        "cov_ed": ed,
+        "cov_nn": nn,
+        "cov_nd": nd,
+        "cov_dd": dd,
+    }

@@ -32,6 +32,7 @@ def plan(
     end_us: int | None,
     progress: Progress,
     *,
+    redo: bool = False,
     store_index: bool = True,
 ) -> Plan:
     """For the slices that overlap a span; None leaves an end open."""
@@ -49,7 +50,9 @@ def plan(
     n_slices, due = 0, []
     for number in sorted(numbers):
         first_us, last_us = number * length_us, (number + 1) * length_us
-        if (start_us is not None and last_us <= start_us) or (end_us is not None and first_us >= end_us):
+        if (start_us is not None and last_us <= start_us) or (
+            end_us is not None and first_us >= end_us
+        ):
             continue
         within = np.clip(spans, first_us - margin_us, last_us + margin_us)
         open_epochs = within[:, 1] > within[:, 0]
@@ -58,7 +61,7 @@ def plan(
         seen = f"{settings} {held.checksum} {picks.get(number)}".encode() + stations
         fingerprint = hashlib.sha256(seen).hexdigest()[:24]
         n_slices += 1
-        if finished.get(first_us) != fingerprint:
+        if redo or finished.get(first_us) != fingerprint:
             due.append(SliceTask(first_us, last_us, fingerprint, held.paths))
     return Plan(n_slices, due, problems)
 

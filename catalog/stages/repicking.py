@@ -90,13 +90,14 @@ class Repicker:
         for phases in ((0,), (1,), (0, 1)):
             if event is None:
                 return None
-            readings = {(r.receiver, r.phase): r for r in event.used}
             for phase in phases:
                 self._search(phase, event.location, readings, searched)
             event = self._locate(readings, event.location.source)
         return event
 
-    def _locate(self, readings: dict[tuple[int, int], Reading], start: np.ndarray) -> PickedEvent | None:
+    def _locate(
+        self, readings: dict[tuple[int, int], Reading], start: np.ndarray
+    ) -> PickedEvent | None:
         listed = list(readings.values())
         locator = self.listening.setup.locator
         location = locator.locate(as_arrivals(listed), start) if listed else None
@@ -158,7 +159,9 @@ class Repicker:
         return Reading(receiver, phase, onset.time_s, onset.uncertainty_s, surprise, pick)
 
 
-def _is_news(prior: tuple[float, float], before: tuple[float, float], reading: Reading | None) -> bool:
+def _is_news(
+    prior: tuple[float, float], before: tuple[float, float], reading: Reading | None
+) -> bool:
     """Whether a second search could end differently from the first."""
     expected_s, sigma_s = prior
     if reading and abs(reading.time_s - expected_s) < sigma_s:

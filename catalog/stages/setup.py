@@ -46,7 +46,9 @@ class Setup:
     def receivers(self) -> NDArray[np.float64]:
         """[receiver, 3]: x, y and depth in km."""
         places = np.array([(s.latitude, s.longitude, s.elevation_m) for s in self.stations.sites])
-        return np.column_stack([*self.frame.to_km(places[:, 0], places[:, 1]), -places[:, 2] / 1000])
+        return np.column_stack(
+            [*self.frame.to_km(places[:, 0], places[:, 1]), -places[:, 2] / 1000]
+        )
 
     @cached_property
     def places(self) -> NDArray[np.int64]:
@@ -83,8 +85,7 @@ class Setup:
         return build_grid(self.receivers, self.locator.volume)
 
     def receiver_of(self, pick: PickRow) -> int | None:
-        site = self.stations.site_at(pick.network, pick.station, pick.time_us)
-        return None if site is None else self.stations.index[site]
+        return self.stations.receiver_at(pick.network, pick.station, pick.time_us)
 
     def sigma_s(self, pick: PickRow, phase: str) -> float:
         """A pick's own uncertainty, or else the limit of its class, widened by a low weight."""

@@ -76,7 +76,9 @@ def _events(listening: Listening) -> list[tuple[PickedEvent, float]]:
 def _solution(listening: Listening, event: PickedEvent, log_odds: float) -> Solution:
     picks = [reading.pick for reading in event.readings if reading.pick]
     arrivals = as_arrivals(event.readings)
-    origin, fits = describe(listening.setup, "automatic", event.location, arrivals, picks, listening.zero_us)
+    origin, fits = describe(
+        listening.setup, "automatic", event.location, arrivals, picks, listening.zero_us
+    )
     magnitude, readings = measure_magnitude(listening, event) if listening.ears else (None, [])
     return Solution(
         origin._replace(log_odds=log_odds),

@@ -25,7 +25,10 @@ def available_cores() -> int:
 
 
 def map_tasks(
-    function: Callable[[_Shared, _Task], _Result], shared: _Shared, tasks: Iterable[_Task], workers: int
+    function: Callable[[_Shared, _Task], _Result],
+    shared: _Shared,
+    tasks: Iterable[_Task],
+    workers: int,
 ) -> Iterator[_Result]:
     """`function(shared, task)` for each task, in order. Only a few tasks are held at a time."""
     if workers <= 1:
@@ -43,7 +46,9 @@ def map_tasks(
         while pending:
             yield pending.popleft().result()
     except BrokenProcessPool:
-        raise HypocatError("a worker died, perhaps for lack of memory; try fewer --workers") from None
+        raise HypocatError(
+            "a worker died, perhaps for lack of memory; try fewer --workers"
+        ) from None
     finally:
         pool.shutdown(wait=not pending, cancel_futures=True)
 

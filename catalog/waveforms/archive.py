@@ -84,7 +84,9 @@ class Archive:
         return by_slice, {path: known[path][3] for path in stamps if known[path][3]}
 
 
-def _replace(engine: sa.Engine, paths: list[str], rows: list[tuple[str, str, bytes, str | None]]) -> None:
+def _replace(
+    engine: sa.Engine, paths: list[str], rows: list[tuple[str, str, bytes, str | None]]
+) -> None:
     with writing(engine) as connection:
         delete = archive_file.delete().where(archive_file.c.path == sa.bindparam("gone"))
         connection.execute(delete, [{"gone": path} for path in paths])

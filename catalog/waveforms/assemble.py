@@ -199,7 +199,9 @@ def _without(spans: list[tuple[int, int]], taken: list[tuple[int, int]]) -> list
     return [(a, b) for a, b in spans if b > a]
 
 
-def _rotate(channels: list[NDArray[Any]], directions: NDArray[Any]) -> tuple[NDArray[Any], list[int]]:
+def _rotate(
+    channels: list[NDArray[Any]], directions: NDArray[Any]
+) -> tuple[NDArray[Any], list[int]]:
     """Samples on up, north and east, and for each of these the index of the nearest channel.
 
     Each channel first takes the free axis nearest to it. True rotation replaces that wherever

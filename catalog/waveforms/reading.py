@@ -41,6 +41,8 @@ def coverage_s(recordings: Sequence[Recording], start_s: float, end_s: float) ->
     seconds: Counter[str] = Counter()
     for recording in recordings:
         record = recording.record
-        first, last = (max(round((t - record.start_s) / record.block_s), 0) for t in (start_s, end_s))
+        first, last = (
+            max(round((t - record.start_s) / record.block_s), 0) for t in (start_s, end_s)
+        )
         seconds[recording.site.code] += round((record.live[first:last] > 0).sum() * record.block_s)
     return {code: float(count) for code, count in seconds.items() if count}

@@ -1,0 +1,65 @@
+"""The command line. Commands only parse and print; `catalog.Project` does the work."""
+
+import os
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from catalog.cli import exchange, listings, picking, processing, relocation
+from catalog.errors import HypocatError
+
+app = typer.Typer(
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for module in (processing, listings, picking, relocation, exchange):
+    app.add_typer(module.commands)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(f"hypocat {version('hypocat')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _global_options(
+    context: typer.Context,
+    folder: Annotated[Path, typer.Option("-C", metavar="DIR", help="The project folder.")] = Path(),
+    _version: Annotated[
+        bool,
+        typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """From a seismic network's continuous records to a located earthquake catalog."""
+    context.obj = folder
+
+
+def main() -> None:
+    # The matrices are small, and idle threads would only burn the workers' cores.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    arguments = sys.argv[1:]
+    if "-C" in arguments[:-1]:  # people also put it after the command
+        at = arguments.index("-C")
+        arguments = arguments[at : at + 2] + arguments[:at] + arguments[at + 2 :]
+    try:
+        app(arguments, prog_name="hypocat")
+    except HypocatError as error:
+        sys.exit(f"error: {error}")
+    except OSError as error:
+        sys.exit(
+            f"error: {error.filename}: {error.strerror}" if error.filename else f"error: {error}"
+        )
+    except Exception as error:
+        from sqlalchemy.exc import DatabaseError
+
+        if not isinstance(error, DatabaseError):
+            raise
+        sys.exit(f"error: the catalog database: {error.orig}")

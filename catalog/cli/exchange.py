@@ -1,0 +1,74 @@
+"""Files in and out."""
+
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from catalog.cli.options import with_filters
+from catalog.cli.terminal import warn, warn_of_stations
+from catalog.project import Project
+
+commands = typer.Typer()
+
+
+class Kind(StrEnum):
+    events = "events"
+    picks = "picks"
+    dtcc = "dtcc"
+
+
+@commands.command("import")
+def import_files(
+    context: typer.Context,
+    kind: Kind,
+    files: Annotated[list[Path], typer.Argument(metavar="FILE...")],
+) -> None:
+    """Import events, picks or differential times. A second import adds nothing.
+
+    Events and picks: CSV, QuakeML, Nordic, hypoDD .pha, NLLOC_OBS, HYPO71 or VELEST .cnv.
+    """
+    project = Project(context.obj)
+    read = {
+        Kind.events: project.import_events,
+        Kind.picks: project.import_picks,
+        Kind.dtcc: project.import_dtcc,
+    }
+    for path in files:
+        report = read[kind](path)
+        warn_of_stations(report.unmatched_stations)
+        for reason, count in report.skipped.items():
+            warn(f"warning: {path}: left out {count} {reason}")
+        added = f"{report.events} events, {report.origins} origins and {report.picks} picks"
+        print(
+            f"{path}: added {f'{report.differential_times} differential times' if kind == Kind.dtcc else added}."
+        )
+
+
+@commands.command()
+@with_filters
+def export(
+    context: typer.Context,
+    name: Annotated[str, typer.Argument(metavar="FORMAT", help="quakeml")],
+    out: Path,
+    *,
+    filters: dict[str, Any],
+) -> None:
+    """Write the catalog in another program's format."""
+    Project(context.obj).export(name, out, **filters)
+    warn(f"Wrote {out}.")
+
+
+@commands.command()
+@with_filters
+def plot(
+    context: typer.Context,
+    kind: Annotated[str, typer.Argument(help="map, event, sections, model, residuals or errors.")],
+    out: Annotated[Path, typer.Argument(help="A .png, .pdf or .svg file.")],
+    *,
+    filters: dict[str, Any],
+) -> None:
+    """Draw a figure. `event` shows the records of --event, or of the best-recorded event."""
+    Project(context.obj).plot(kind, out, **filters)
+    warn(f"Wrote {out}.")

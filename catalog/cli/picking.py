@@ -1,0 +1,151 @@
+"""The pickers by themselves, and how good they are."""
+
+import json
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from catalog.cli.listings import PICK_COLUMNS
+from catalog.cli.options import Format, FormatOption, RateOption
+from catalog.cli.terminal import print_frame, progress_display, warn, working_on
+from catalog.project import pick_files
+
+commands = typer.Typer()
+
+
+@commands.command()
+def pick(
+    files: Annotated[
+        list[Path], typer.Argument(metavar="FILE...", help="Waveform files or folders.")
+    ],
+    all_events: Annotated[
+        bool | None,
+        typer.Option(
+            "--all/--main", help="Every event, or the main one. By default all beyond 5 minutes."
+        ),
+    ] = None,
+    min_probability: Annotated[
+        float | None, typer.Option(min=0.001, max=1, help="Of an onset.")
+    ] = None,
+    calibration: Annotated[Path | None, typer.Option(help="A file from `calibrate`.")] = None,
+    rate_hz: RateOption = 100.0,
+    style: FormatOption = Format.table,
+) -> None:
+    """Pick P and S in waveform files, with no project."""
+    with progress_display():
+        picks = pick_files(
+            files,
+            calibration=calibration,
+            all_events=all_events,
+            min_probability=min_probability,
+            rate_hz=rate_hz,
+        )
+    unreadable = picks.attrs["unreadable"]
+    for path, reason in unreadable.items():
+        warn(f"{'warning' if len(picks) else 'error'}: {path}: {reason}")
+    if unreadable and picks.empty:
+        raise typer.Exit(1)
+    print_frame(picks, style, [*PICK_COLUMNS.split(), "probability"])
+
+
+@commands.command()
+def calibrate(
+    context: typer.Context,
+    reference: Annotated[Path, typer.Argument(help="An analyst's picks: CSV or a bulletin.")],
+    waveforms: Annotated[
+        list[Path] | None,
+        typer.Option(help="Files or a folder to use in place of a project's archive."),
+    ] = None,
+    output: Annotated[
+        Path | None, typer.Option(help="By default calibration.json in the project.")
+    ] = None,
+    rate_hz: RateOption = 100.0,
+) -> None:
+    """Fit pick classes, uncertainties and first motions to reference picks."""
+    output = output or context.obj / "calibration.json"
+    if waveforms:
+        from catalog.stages.calibrating import calibrate_on_files
+
+        with progress_display():
+            report = calibrate_on_files(waveforms, reference, output, rate_hz)
+    else:
+        with working_on(context) as project:
+            report = project.calibrate(reference, output)
+    for title, table in (
+        ("Before", report.before),
+        ("\nAfter, cross-validated by station", report.after),
+    ):
+        print(f"{title}:")
+        print_frame(table)
+    if report.polarity[0] > 0:
+        print("First motions: {:.0%} given, {:.0%} of them agree.".format(*report.polarity))
+    for phase in report.unchanged:
+        warn(f"warning: too few {phase} picks; {phase} keeps its calibration")
+    print(
+        f"\nWrote {output}. To use it, name it as `calibration` under [picking], or in `pick --calibration`."
+    )
+
+
+@commands.command()
+def evaluate(
+    context: typer.Context,
+    references: Annotated[
+        list[Path], typer.Argument(metavar="REFERENCE...", help="Events, picks or bulletins.")
+    ],
+    candidate: Annotated[
+        list[Path] | None,
+        typer.Option(help="Judge these files, as from `pick`, and not a project."),
+    ] = None,
+    within_s: Annotated[float, typer.Option(min=0.001, help="Origin times of one event.")] = 2.0,
+    within_km: Annotated[float, typer.Option(min=0.001, help="Epicentres of one event.")] = 15.0,
+    figure: Annotated[
+        Path | None, typer.Option(help="Draw residuals and confusion matrices.")
+    ] = None,
+    style: FormatOption = Format.table,
+) -> None:
+    """Compare picks and events with a reference."""
+    import pandas as pd
+
+    if candidate:
+        from catalog.evaluation import evaluate as compare
+        from catalog.formats.any_bulletin import read_references
+        from catalog.frames import bulletin_frames
+
+        ours, theirs = (
+            bulletin_frames(read_references(files, None)) for files in (candidate, references)
+        )
+        result = compare(ours, theirs, within_s, within_km)
+    else:
+        with working_on(context) as project:
+            result = project.evaluate(*references, within_s=within_s, within_km=within_km)
+    if figure:
+        from catalog.plots.evaluation import evaluation_figure
+        from catalog.plots.style import save
+
+        save(evaluation_figure(result), figure)
+    summary = result.summary()
+    if style == Format.json:
+        print(
+            json.dumps(
+                summary | {"classes": json.loads(result.classes().to_json(orient="records"))},
+                indent=1,
+            )
+        )
+        return
+    print_frame(pd.DataFrame(summary.items(), columns=["measure", "value"], dtype=object), style)
+    if style == Format.table:
+        _print_details(result)
+
+
+def _print_details(result: Any) -> None:
+    if len(classes := result.classes()):
+        print()
+        print_frame(classes)
+    for phase in sorted(set(result.picks["phase"])):
+        print(f"\n{phase} picks by reference class (rows) and automatic class:")
+        print_frame(result.confusion(phase)[0].reset_index())
+    missed = result.events[result.events["found_id"].isna()]
+    if len(missed):
+        print("\nMissed events:")
+        print_frame(missed[["event_id", "time", "latitude", "longitude", "depth_km", "magnitude"]])

@@ -1,0 +1,154 @@
+"""Sharper locations. Each command adds origins and says what improved."""
+
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from catalog.cli.options import Format, FormatOption, with_filters
+from catalog.cli.terminal import print_frame, print_query, warn, warn_of_stations, working_on
+from catalog.errors import HypocatError
+from catalog.project import Project
+
+if TYPE_CHECKING:
+    from catalog.stages.locating import LocateReport
+
+commands = typer.Typer()
+
+
+@commands.command()
+@with_filters
+def locate(
+    context: typer.Context,
+    fit: Annotated[
+        bool,
+        typer.Option(
+            "--fit-model-error/--fixed-model-error", help="From the residuals, or the settings."
+        ),
+    ] = True,
+    *,
+    filters: dict[str, Any],
+) -> None:
+    """Locate events probabilistically, with 68% ellipsoids."""
+    with working_on(context) as project:
+        report = project.locate(fit_model_error=fit, **filters)
+    _print_located(report)
+
+
+@commands.command("invert-model")
+@with_filters
+def invert_model(
+    context: typer.Context,
+    adopt: Annotated[
+        bool, typer.Option(help="Use the model from now on, and relocate all events.")
+    ] = True,
+    *,
+    filters: dict[str, Any],
+) -> None:
+    """Invert for the minimum 1-D model and station terms."""
+    with working_on(context) as project:
+        report = project.invert_model(adopt=adopt, **filters)
+    ratio = f"; Vp/Vs {report.wadati_vp_vs:.3f} by Wadati's method" if report.wadati_vp_vs else ""
+    print(f"Model {report.model_id}, from {report.events} events with {report.picks} picks{ratio}.")
+    print(f"Their RMS: {report.rms_before_s:.3f} -> {report.rms_s:.3f} s.\n")
+    print_frame(report.layers)
+    if report.relocation:
+        print()
+        _print_located(report.relocation)
+
+
+@commands.command()
+def models(
+    context: typer.Context,
+    show: Annotated[
+        int | None, typer.Option(metavar="ID", help="Print this model's nodes.")
+    ] = None,
+    terms: Annotated[
+        int | None, typer.Option(metavar="ID", help="Print its station terms.")
+    ] = None,
+    adopt: Annotated[
+        int | None, typer.Option(metavar="ID", help="Use it from now on; 0 for the model file.")
+    ] = None,
+    style: FormatOption = Format.table,
+) -> None:
+    """List the versions of the velocity model, print one, or adopt one."""
+    from db import queries
+
+    if adopt is not None:
+        Project(context.obj).adopt_model(adopt or None)
+    if show is not None and terms is not None:
+        raise HypocatError("give --show or --terms, not both")
+    if show is None and terms is None:
+        print_query(context, queries.velocity_models(), style)
+    else:
+        nodes, delays = Project(context.obj).velocity_model(terms if show is None else show)
+        print_frame(delays if show is None else nodes, style)
+
+
+@commands.command()
+@with_filters
+def correlate(
+    context: typer.Context,
+    redo: Annotated[
+        bool, typer.Option("--redo", help="Also pairs that were correlated before.")
+    ] = False,
+    *,
+    filters: dict[str, Any],
+) -> None:
+    """Measure differential times between neighbouring events."""
+    with working_on(context) as project:
+        report = project.correlate(redo=redo, **filters)
+    print(f"Correlated {report.pairs} new pairs; {report.known_pairs} were known.")
+    if report.median_coefficient:
+        print(
+            f"{report.p_times} P and {report.s_times} S times, {report.without_pick} of them where a"
+            f" pick is missing; median coefficient {report.median_coefficient:.2f}."
+        )
+
+
+@commands.command()
+@with_filters
+def relocate(
+    context: typer.Context,
+    bootstrap: Annotated[
+        int, typer.Option(min=0, max=2000, metavar="N", help="Samples for relative errors.")
+    ] = 0,
+    *,
+    filters: dict[str, Any],
+) -> None:
+    """Relocate events by double differences."""
+    with working_on(context) as project:
+        report = project.relocate(bootstrap=bootstrap, **filters)
+    print(
+        f"Relocated {report.relocated} events in {report.clusters} clusters; {report.unlinked} unlinked keep their origin."
+    )
+    for name, fit in (("Catalog", report.catalog), ("Correlation", report.correlation)):
+        if fit.kept:
+            rms = f"{1000 * fit.rms_before_s:.1f} -> {1000 * fit.rms_after_s:.1f} ms"
+            print(
+                f"{name} times: {fit.kept} of {fit.times} kept ({fit.kept / fit.times:.0%}); RMS {rms}."
+            )
+    for name, value in (
+        ("shift", report.median_shift_km),
+        ("relative error", report.median_error_km),
+    ):
+        if value is not None:
+            print(f"Median {name}: {1000 * value:.0f} m.")
+
+
+def _print_located(report: "LocateReport") -> None:
+    warn_of_stations(report.unmatched_stations)
+    if report.failed:
+        warn(
+            f"warning: {len(report.failed)} events lack four picks that agree: {', '.join(report.failed[:8])}"
+        )
+    print(f"Located {report.located} events; {report.unresolved_depths} have an unresolved depth.")
+    if report.located:
+        before = (
+            "" if report.median_rms_before_s is None else f"{report.median_rms_before_s:.3f} -> "
+        )
+        errors = f"{report.median_horizontal_error_km:.2f} km across, {report.median_depth_error_km:.2f} km in depth"
+        print(f"Median RMS: {before}{report.median_rms_s:.3f} s. Median errors: {errors}.")
+    error, origin = report.model_error, "fitted" if report.model_error_fitted else "as set"
+    print(
+        f"Model error ({origin}): {error.floor_s:.3f} s and {error.fraction:.1%} of the travel time."
+    )

@@ -1,0 +1,56 @@
+"""Listings as pandas DataFrames, with the columns that the command line prints."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import sqlalchemy as sa
+
+from catalog.formats.bulletin import Bulletin
+from catalog.formats.listing import public_columns
+from db.rows import PickRow
+
+PICK_COLUMNS = ("network", "station", "phase", "time_us", "uncertainty_s", "quality", "polarity_up")
+PICK_COLUMNS += ("location", "channel", "probability", "snr", "earliest_us", "latest_us")  # type: ignore[assignment]
+
+
+def to_frame(names: Sequence[str], rows: Iterable[Sequence[Any]]) -> pd.DataFrame:
+    public, converted = public_columns(names, rows, int)
+    frame = pd.DataFrame(converted, columns=public)
+    for name in names:
+        if name.endswith("_us"):
+            times = frame[name[:-3]].astype("Int64")
+            frame[name[:-3]] = pd.to_datetime(times, unit="us", utc=True).dt.as_unit("us")
+        elif name.endswith(("_km", "_s", "_deg", "_up")) or name in ("magnitude", "quality"):
+            frame[name] = frame[name].astype(float) if frame[name].isna().any() else frame[name]
+    return frame
+
+
+def query_frame(engine: sa.Engine, query: sa.Select[Any]) -> pd.DataFrame:
+    with engine.connect() as connection:
+        result = connection.execute(query)
+        return to_frame(list(result.keys()), result)
+
+
+def pick_frame(picks: Iterable[tuple[str, PickRow]]) -> pd.DataFrame:
+    """For pairs of event id and pick."""
+    rows = ((name, *(getattr(pick, column) for column in PICK_COLUMNS)) for name, pick in picks)
+    return to_frame(("event_id", *PICK_COLUMNS), rows)
+
+
+def bulletin_frames(bulletin: Bulletin) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The located events, and all picks."""
+    events = [
+        (event.name, *event.origin[1:5], event.magnitude and event.magnitude.value)
+        for event in bulletin.events
+        if event.origin
+    ]
+    names = ("event_id", "time_us", "latitude", "longitude", "depth_km", "magnitude")
+    picks = [(event.name, pick) for event in bulletin.events for pick in event.picks]
+    return to_frame(names, events), pick_frame([*picks, *(("", p) for p in bulletin.loose_picks)])
+
+
+def seconds(times: pd.Series) -> Any:
+    """Since 1970, as floats."""
+    return np.asarray(pd.to_datetime(times, utc=True).dt.as_unit("us").astype("int64")) / 1e6

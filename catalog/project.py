@@ -1,0 +1,273 @@
+"""The Python interface. Each method does what the command of the same name does.
+
+Methods import what they need, so that a query or `--help` never loads the numerical code.
+"""
+
+from __future__ import annotations
+
+import io
+from collections.abc import Iterable, Sequence
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from catalog.errors import HypocatError
+from catalog.progress import Progress, silent
+from catalog.times import optional_us
+
+if TYPE_CHECKING:
+    import obspy
+    import pandas as pd
+
+    from catalog.evaluation import Evaluation
+    from catalog.stages.calibrating import CalibrationReport
+    from catalog.stages.correlating import CorrelateReport
+    from catalog.stages.importing import ImportReport
+    from catalog.stages.ingest import RunReport
+    from catalog.stages.inverting import ModelReport
+    from catalog.stages.locating import LocateReport
+    from catalog.stages.relocating import RelocateReport
+    from catalog.stages.status import Status
+    from db.queries import EventFilter
+
+FilePath = str | PathLike[str]
+
+
+class Project:
+    """A project folder. Its settings are read once, when it is opened.
+
+    `**filters` are those of `hypocat events`, with underscores: `start="2016-10-14"`,
+    `min_magnitude=2`, `grade="B"`, `event_ids=[...]`.
+    """
+
+    def __init__(self, folder: FilePath = ".", *, progress: Progress = silent) -> None:
+        from catalog.workspace import Workspace
+
+        self._workspace, self._progress = Workspace(Path(folder)), progress
+
+    @classmethod
+    def create(
+        cls,
+        folder: FilePath,
+        *,
+        stations: FilePath,
+        model: FilePath | None = None,
+        waveforms: FilePath | None = None,
+        units: str = "counts",
+        database: str | None = None,
+        progress: Progress = silent,
+    ) -> Project:
+        """As `hypocat init`."""
+        from catalog.new_project import create_project
+
+        archive = None if waveforms is None else str(waveforms)
+        create_project(
+            Path(folder), Path(stations), Path(model) if model else None, archive, units, database
+        )
+        return cls(folder, progress=progress)
+
+    def run(
+        self, start: Any = None, end: Any = None, *, workers: int | None = None, redo: bool = False
+    ) -> RunReport:
+        """Process the slices that are due and overlap a span; with `redo`, also those that are not."""
+        from catalog.stages.ingest import ingest
+
+        return ingest(
+            self._workspace, (optional_us(start), optional_us(end)), workers, redo, self._progress
+        )
+
+    def status(self) -> Status:
+        from catalog.stages.status import project_status
+
+        return project_status(self._workspace, self._progress)
+
+    def events(self, **filters: Any) -> pd.DataFrame:
+        """Each with its preferred origin and magnitude."""
+        from db import queries
+
+        return self._frame(queries.events(event_filter(**filters)))
+
+    def origins(self, **filters: Any) -> pd.DataFrame:
+        """Every origin of the events, with its covariance."""
+        from db import queries
+
+        return self._frame(queries.origins(event_filter(**filters)))
+
+    def picks(
+        self,
+        *,
+        station: str | None = None,
+        phase: str | None = None,
+        unassociated: bool = False,
+        **filters: Any,
+    ) -> pd.DataFrame:
+        """The events' picks, or with `unassociated` the imported ones that no event uses."""
+        from db import queries
+
+        query = queries.unassociated_picks if unassociated else queries.picks
+        return self._frame(query(event_filter(**filters), station, phase))
+
+    def station_magnitudes(self, **filters: Any) -> pd.DataFrame:
+        from db import queries
+
+        return self._frame(queries.station_magnitudes(event_filter(**filters)))
+
+    def differential_times(self) -> pd.DataFrame:
+        """`dt_s` is the first event's travel time minus the second's, from the preferred origins."""
+        from db import differences
+
+        return self._frame(differences.listing())
+
+    def to_obspy(self, **filters: Any) -> obspy.Catalog:
+        """With all origins, picks, arrivals and magnitudes."""
+        import obspy
+
+        from catalog.formats.quakeml import quakeml_chunks
+
+        with self._workspace.engine.connect() as connection:
+            document = "".join(quakeml_chunks(connection, event_filter(**filters)))
+        return obspy.read_events(io.BytesIO(document.encode()), format="QUAKEML")
+
+    def export(self, format: str, path: FilePath, **filters: Any) -> None:
+        from catalog.formats.export import export
+
+        export(self._workspace, format, Path(path), event_filter(**filters))
+
+    def plot(self, kind: str, path: FilePath, **filters: Any) -> None:
+        from catalog.plots import plot
+
+        plot(self._workspace, kind, Path(path), event_filter(**filters))
+
+    def import_events(self, path: FilePath) -> ImportReport:
+        """From a table, or a bulletin with its picks."""
+        return self._import(path, "events")
+
+    def import_picks(self, path: FilePath) -> ImportReport:
+        """From a table, with or without event ids, or a bulletin."""
+        return self._import(path, "picks")
+
+    def import_dtcc(self, path: FilePath) -> ImportReport:
+        from catalog.formats.dtcc import read_dtcc
+        from catalog.stages.importing import import_differences
+
+        return import_differences(self._workspace, read_dtcc(Path(path)))
+
+    def locate(self, *, fit_model_error: bool = True, **filters: Any) -> LocateReport:
+        from catalog.stages.locating import locate
+
+        return locate(self._workspace, event_filter(**filters), fit_model_error, self._progress)
+
+    def invert_model(self, *, adopt: bool = True, **filters: Any) -> ModelReport:
+        """The filters choose the events to invert. With `adopt`, all events are then relocated."""
+        from catalog.stages.inverting import invert_model
+
+        return invert_model(self._workspace, event_filter(**filters), adopt, self._progress)
+
+    def velocity_model(self, model_id: int | None = None) -> tuple[pd.DataFrame, pd.DataFrame]:
+        """The nodes and the station terms of a stored model, or of the one in use."""
+        import pandas as pd
+
+        from catalog.stages.inverting import terms_frame
+
+        model, terms = self._workspace.velocity_model(model_id)
+        return pd.DataFrame(vars(model)), terms_frame(terms)
+
+    def adopt_model(self, model_id: int | None) -> None:
+        """Use a stored velocity model from now on, or with None the model file."""
+        with self._workspace.exclusive():
+            self._workspace.adopt_model(model_id)
+
+    def correlate(self, *, redo: bool = False, **filters: Any) -> CorrelateReport:
+        from catalog.stages.correlating import correlate
+
+        return correlate(self._workspace, event_filter(**filters), redo, self._progress)
+
+    def relocate(self, *, bootstrap: int = 0, **filters: Any) -> RelocateReport:
+        from catalog.stages.relocating import relocate
+
+        return relocate(self._workspace, event_filter(**filters), bootstrap, self._progress)
+
+    def evaluate(
+        self, *references: FilePath, within_s: float = 2.0, within_km: float = 15.0, **filters: Any
+    ) -> Evaluation:
+        """Against tables of events and of picks, or bulletins."""
+        from catalog.evaluation import evaluate
+        from catalog.formats.any_bulletin import read_references
+        from catalog.frames import bulletin_frames
+
+        reference = bulletin_frames(
+            read_references(map(Path, references), self._workspace.stations)
+        )
+        return evaluate(
+            (self.events(**filters), self.picks(**filters)), reference, within_s, within_km
+        )
+
+    def calibrate(self, reference: FilePath, output: FilePath) -> CalibrationReport:
+        """Write a calibration for `picking.calibration`, fitted on the project's archive."""
+        from catalog.stages.calibrating import calibrate_on_archive
+
+        return calibrate_on_archive(self._workspace, Path(reference), Path(output), self._progress)
+
+    def _import(self, path: FilePath, table_of: str) -> ImportReport:
+        from catalog.formats.any_bulletin import read_bulletin
+        from catalog.stages.importing import import_bulletin
+
+        return import_bulletin(self._workspace, read_bulletin(Path(path), table_of))
+
+    def _frame(self, query: Any) -> pd.DataFrame:
+        from catalog.frames import query_frame
+
+        return query_frame(self._workspace.engine, query)
+
+
+def pick_files(
+    paths: Iterable[FilePath],
+    *,
+    calibration: FilePath | None = None,
+    all_events: bool | None = None,
+    min_probability: float | None = None,
+    rate_hz: float = 100.0,
+) -> pd.DataFrame:
+    """As `hypocat pick`. `attrs["unreadable"]` holds the reason for each file that gave nothing."""
+    from catalog.frames import pick_frame
+    from catalog.stages.single_records import file_recordings, pick_recording
+    from catalog.workspace import load_calibration
+
+    fitted = load_calibration(Path(calibration) if calibration else None)
+    listed = [Path(paths)] if isinstance(paths, str | PathLike) else [Path(path) for path in paths]
+    unreadable: dict[str, str] = {}
+    picks = pick_frame(
+        (name, pick)
+        for name, recording, zero_us in file_recordings(listed, rate_hz, unreadable)
+        for pick in pick_recording(recording, zero_us, fitted, all_events, min_probability)
+    )
+    picks.attrs["unreadable"] = unreadable
+    return picks
+
+
+def event_filter(
+    *,
+    start: Any = None,
+    end: Any = None,
+    event_ids: Sequence[str] | None = None,
+    grade: str | None = None,
+    order: str = "time",
+    **others: Any,
+) -> EventFilter:
+    from db.queries import ORDERS, EventFilter
+
+    if grade is not None and grade.upper() not in ("A", "B", "C", "D"):
+        raise HypocatError(f"grade {grade!r} is not one of A, B, C, D")
+    if order not in ORDERS:
+        raise HypocatError(f"order {order!r} is not one of {', '.join(ORDERS)}")
+    if unknown := others.keys() - EventFilter.__dataclass_fields__:
+        raise HypocatError(f"unknown filter {min(unknown)}")
+    ids = [event_ids] if isinstance(event_ids, str) else event_ids
+    return EventFilter(
+        None if ids is None else [str(name) for name in ids],
+        optional_us(start),
+        optional_us(end),
+        grade=grade and grade.upper(),
+        order=order,
+        **others,
+    )

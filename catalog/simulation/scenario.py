@@ -1,0 +1,92 @@
+"""What is simulated: stations, earthquakes, and the truth to compare a catalog with."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.random import Generator
+
+from catalog.network.stations import Site
+from locators.frame import Frame
+from locators.model import VelocityModel
+from mechanisms import DoubleCouple
+
+MODEL = VelocityModel.layered(
+    tops_km=[0, 4, 18, 38, 120], vp=[5.2, 6.0, 6.6, 8.0, 8.2], vs=[3.0, 3.47, 3.8, 4.55, 4.65]
+)
+
+
+@dataclass(frozen=True)
+class Quake:
+    time_s: float
+    """After the start of the simulation."""
+    latitude: float
+    longitude: float
+    depth_km: float
+    magnitude: float
+    """Moment magnitude."""
+    mechanism: DoubleCouple
+    family: int | None = None
+    """Members of a family share their paths, and so have like waveforms."""
+
+
+@dataclass(frozen=True)
+class Scenario:
+    sites: list[Site]
+    quakes: list[Quake]
+    start_us: int
+    duration_s: float
+    model: VelocityModel = MODEL
+    rate_hz: float = 100.0
+    noise_m_s: float = 2e-8
+    station_delay_s: float = 0.06
+    """One sigma of the P delay that the rock under each station adds."""
+    gaps_per_hour: float = 0.3
+    bursts_per_hour: float = 3.0
+    """Of local noise at each station, which may trigger it."""
+    seed: int = 0
+
+
+def scattered_sites(frame: Frame, count: int, radius_km: float, rng: Generator) -> list[Site]:
+    """A sunflower pattern, shaken: even, as a planned network is, but not regular."""
+    turn = np.arange(count) * np.pi * (3 - np.sqrt(5))
+    reach = radius_km * np.sqrt((np.arange(count) + 0.5) / count)
+    x, y = reach * [np.cos(turn), np.sin(turn)] + rng.normal(
+        0, 0.3 * radius_km / count**0.5, (2, count)
+    )
+    places = zip(
+        *np.round(frame.to_degrees(x, y), 5).tolist(), rng.integers(100, 1800, count).tolist()
+    )
+    return [Site("SM", f"S{number:02d}", *place) for number, place in enumerate(places, 1)]
+
+
+def quakes_at(
+    frame: Frame,
+    places_km: Any,
+    duration_s: float,
+    smallest: float,
+    rng: Generator,
+    family: int | None = None,
+) -> list[Quake]:
+    """At places [n, 3] and random times, with b = 1 over two and a half units of magnitude."""
+    x, y, depth_km = np.transpose(places_km)
+    times = rng.uniform(20, duration_s - 60, len(x))
+    magnitudes = smallest - np.log10(rng.uniform(10**-2.5, 1, len(x)))
+    angles = np.column_stack(
+        [rng.uniform(0, 360, len(x)), rng.uniform(25, 90, len(x)), rng.uniform(-180, 180, len(x))]
+    )
+    if family is not None:
+        angles = angles[0] + rng.normal(0, 2, angles.shape)
+    rows = np.column_stack([times, *frame.to_degrees(x, y), depth_km, magnitudes]).tolist()
+    return [
+        Quake(time_s, lat, lon, depth, magnitude, DoubleCouple(*plane), family)
+        for (time_s, lat, lon, depth, magnitude), plane in zip(rows, angles.tolist())
+    ]
+
+
+def in_cylinder(
+    count: int, radius_km: float, depths_km: tuple[float, float], rng: Generator
+) -> Any:
+    """Random places [count, 3]."""
+    spot = radius_km * np.sqrt(rng.random(count)) * np.exp(2j * np.pi * rng.random(count))
+    return np.column_stack([spot.real, spot.imag, rng.uniform(*depths_km, count)])

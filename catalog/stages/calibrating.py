@@ -1,0 +1,157 @@
+"""`calibrate`: refit pick classes, uncertainties and first motions to an analyst's picks."""
+
+import json
+from pathlib import Path
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from catalog.errors import HypocatError
+from catalog.evaluation import class_table, polarity_agreement
+from catalog.formats.listing import polarity_letter
+from catalog.formats.any_bulletin import read_references
+from catalog.formats.output import replacing
+from catalog.progress import Progress
+from catalog.stages.archive_windows import recordings_around
+from catalog.stages.single_records import file_recordings
+from catalog.workspace import Workspace
+from catalog.waveforms.assemble import Recording
+from db.rows import PickRow
+from pickers.calibration import Calibration, default_calibration
+from pickers.fitting import FEWEST_PICKS, Comparison, cross_validate, refit
+from pickers.record import Record
+from pickers.search import pick_p, pick_s
+
+_FOLDS = 5
+_PREDICTION_ERROR_S = {"P": 0.3, "S": 0.45}
+_LONGEST_S_MINUS_P_S = 90
+
+
+@dataclass(frozen=True, eq=False)
+class CalibrationReport:
+    """`before` is the old calibration's result; `after` is cross-validated by station."""
+
+    before: pd.DataFrame
+    after: pd.DataFrame
+    polarity: tuple[float, float]
+    """The share of the reference's first motions that get one, and of those that agree."""
+    unchanged: list[str]
+    """The phases with too few picks to be refitted."""
+
+
+def calibrate_on_archive(
+    workspace: Workspace, reference: Path, output: Path, progress: Progress
+) -> CalibrationReport:
+    picks = read_references([reference], workspace.stations).picks
+    slices = recordings_around(workspace, [pick.time_us for pick in picks], progress)
+    recordings = ((recording, zero_us) for _, own, zero_us in slices for recording in own)
+    return _calibrate(workspace.setup.calibration, recordings, picks, reference, output)
+
+
+def calibrate_on_files(
+    waveforms: Sequence[Path], reference: Path, output: Path, rate_hz: float
+) -> CalibrationReport:
+    picks = read_references([reference], None).picks
+    recordings = (found[1:] for found in file_recordings(waveforms, rate_hz, {}))
+    return _calibrate(default_calibration(), recordings, picks, reference, output)
+
+
+def compare_with_reference(
+    calibration: Calibration,
+    recordings: Iterable[tuple[Recording, int]],
+    reference: Sequence[PickRow],
+) -> list[tuple[str, Comparison]]:
+    """Pick as the chain would, from predictions that miss the reference by a typical error."""
+    by_station = defaultdict(list)
+    for pick in sorted(reference, key=lambda pick: pick.time_us):
+        if pick.phase and (pick.quality or 0) < 4:
+            by_station[pick.station].append(pick)
+    rng, compared, done = np.random.default_rng(0), [], set()
+    for recording, zero_us in recordings:
+        record, site = recording.record, recording.site
+        picks = [
+            pick
+            for pick in by_station[site.station]
+            if record.start_s < (pick.time_us - zero_us) / 1e6 < record.end_s
+            and pick.network in ("", site.network)
+        ]
+        for pick, comparison in _compare(calibration, record, picks, zero_us, rng):
+            if pick not in done:
+                done.add(pick)
+                compared.append((site.code, comparison))
+    return compared
+
+
+def _compare(
+    calibration: Calibration,
+    record: Record,
+    picks: list[PickRow],
+    zero_us: int,
+    rng: np.random.Generator,
+) -> Iterator[tuple[PickRow, Comparison]]:
+    p_s = -np.inf
+    for pick in picks:
+        time_s, sigma_s = (
+            (pick.time_us - zero_us) / 1e6,
+            _PREDICTION_ERROR_S[pick.phase] * record.time_scale,
+        )
+        expected_s = time_s + rng.normal(0, 0.7 * sigma_s)
+        if pick.phase == "P":
+            p_s, onset = time_s, pick_p(record, calibration, expected_s, sigma_s)
+        elif time_s - p_s < _LONGEST_S_MINUS_P_S:
+            onset = pick_s(record, calibration, p_s, expected_s, sigma_s)
+        else:
+            continue
+        if onset:
+            letter = polarity_letter(pick.polarity_up)
+            yield pick, Comparison(onset, onset.time_s - time_s, letter, record.time_scale)
+
+
+def _calibrate(
+    calibration: Calibration,
+    recordings: Iterable[tuple[Recording, int]],
+    picks: Sequence[PickRow],
+    reference: Path,
+    output: Path,
+) -> CalibrationReport:
+    compared = compare_with_reference(calibration, recordings, picks)
+    comparisons = [comparison for _, comparison in compared]
+    counts = {phase: sum(c.onset.phase == phase for c in comparisons) for phase in "PS"}
+    if max(counts.values()) < FEWEST_PICKS:
+        raise HypocatError(
+            f"{reference}: only {counts['P']} P and {counts['S']} S picks have an onset in the"
+            f" waveforms; a calibration needs {FEWEST_PICKS} of a phase"
+        )
+    stations = np.unique([code for code, _ in compared], return_inverse=True)[1]
+    groups = stations if stations.max() + 1 >= _FOLDS else np.arange(stations.size)
+    validated = comparison_frame(
+        cross_validate(calibration, comparisons, (groups % _FOLDS).tolist())
+    )
+    with replacing(output) as file:
+        json.dump(refit(calibration, comparisons).to_dict(), file, indent=1)
+    return CalibrationReport(
+        class_table(comparison_frame(comparisons)),
+        class_table(validated),
+        polarity_agreement(validated),
+        [phase for phase, count in counts.items() if count < FEWEST_PICKS],
+    )
+
+
+def comparison_frame(comparisons: Sequence[Comparison]) -> pd.DataFrame:
+    """In the columns of `catalog.evaluation.match_picks`."""
+    rows = [
+        (
+            c.onset.phase,
+            c.error_s,
+            c.onset.quality,
+            c.onset.uncertainty_s,
+            c.polarity,
+            polarity_letter(c.onset.polarity_up),
+        )
+        for c in comparisons
+    ]
+    names = ("phase", "error_s", "quality", "uncertainty_s", "reference_polarity", "polarity")
+    return pd.DataFrame(rows, columns=names)
