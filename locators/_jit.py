@@ -16,3 +16,9 @@ _FLAGS = {"reassoc", "contract", "arcp", "nsz"}
 def jit(function: _Function) -> _Function:
     compile_cached = numba.njit(cache=True, nogil=True, fastmath=_FLAGS, error_model="numpy")
     return cast(_Function, compile_cached(function))
+
+
+def inlined(function: _Function) -> _Function:
+    """For the innermost calls, where handing over a tuple of arrays costs more than the work."""
+    compile_cached = numba.njit(cache=True, forceinline=True, fastmath=_FLAGS, error_model="numpy")
+    return cast(_Function, compile_cached(function))

@@ -7,14 +7,14 @@ first, and casts a shadow over its own later phases and coda; the others are the
 import heapq
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from locators._jit import Array, jit
 from locators.evidence import CERTAIN, NEVER, ceiling_after, cluster_bonus, log_odds
-from locators.grid import Grid, back_project, first_at_or_after, moveouts, neighbourhoods
+from locators.grid import Grid, back_project, first_at_or_after
 from locators.iterative import Locator
 from locators.misfit import Arrivals, ModelError, Volume, geiger, log_density, model_variance
 from locators.traveltimes import TravelTimes, depth_row, ray
@@ -67,8 +67,10 @@ def associate(
         return []
     search = _Search(locator, grid, detections, listening, min_picks)
     everywhere = np.ones(detections.time_s.size, bool)
-    # The beyond-doubt events first: they show where the faint ones are likely to be.
+    # The beyond-doubt events first: they show where the faint ones are likely to be, and how
+    # late each station's waves come.
     search.sweep(everywhere, max(min_log_odds, 2.5 * CERTAIN))
+    search.learn_delays()
     taken = search.sweep(everywhere, min_log_odds)
     search.sweep(_near(search.pool.time_s, [event.picks for event in taken]), min_log_odds)
     return [search.completed(event) for event in search.accepted]
@@ -90,8 +92,7 @@ class _Search:
         self.pool = _Pool(time_s, sigma_s, surprise, starts)
         self._unshadowed = self.pool._replace(surprise=surprise.copy())
         self._grid = grid
-        self._around = neighbourhoods(grid, locator.table.receivers, np.unique(self._receiver))
-        self._moveouts: dict[int, Array] = {}
+        self._around = grid.neighbourhoods(np.unique(self._receiver))
         self._known = np.empty((0, 4))
         self.accepted: list[Candidate] = []
 
@@ -112,11 +113,23 @@ class _Search:
                 continue
             pool.surprise[event.picks] = self._unshadowed.surprise[event.picks] = NEVER
             table, error = self._locator.table, self._locator.error
-            _cast_shadow(table, pool, error, source, event.picks, self._receiver)
+            _cast_shadow(table, pool, error, source, event.picks, event.phases, self._receiver)
             self.accepted.append(event)
             if event.log_odds >= CERTAIN:
                 self._known = np.vstack([self._known, source])
         return self.accepted[before:]
+
+    def learn_delays(self) -> None:
+        """Add to each station's terms the mean residual so far, shrunk where there are few."""
+        table = self._locator.table
+        totals, counts = np.zeros((2, *table.delays_s.shape))
+        for event in self.accepted:
+            slots = (self._receiver[event.picks], event.phases)
+            picks = Arrivals(*slots, self.pool.time_s[event.picks], self.pool.sigma_s[event.picks])
+            totals[slots] += self._locator.fit(picks, event.source)[1]
+            counts[slots] += 1
+        table = table._replace(delays_s=table.delays_s + totals / (counts + 3))
+        self._locator = replace(self._locator, table=table)
 
     def completed(self, event: Candidate) -> Candidate:
         """With the picks that fit too poorly to vouch for it, but that no other event wanted."""
@@ -132,17 +145,15 @@ class _Search:
         self, wanted: Array, min_log_odds: float
     ) -> list[tuple[float, int, Array, float]]:
         """Minus a bound on the log-odds, the anchor, the source at a cell's centre, and its edge."""
-        table, error, pool = self._locator.table, self._locator.error, self.pool
+        table, pool = self._locator.table, self.pool
         bonus, proposals = cluster_bonus(self._grid.cells, self._known), []
-        for station, (numbers, cells, others) in self._around.items():
+        for station, (numbers, others, moveout) in self._around.items():
             own = np.arange(pool.starts[station], pool.starts[station + 1])
             anchors = own[wanted[own] & (pool.surprise[own, 0] > 2)]
-            if anchors.size == 0 or numbers.size == 0:
+            if anchors.size == 0:
                 continue
-            if station not in self._moveouts:
-                self._moveouts[station] = moveouts(table, error, station, cells, others)
             best, score = back_project(
-                self._moveouts[station],
+                moveout,
                 bonus[numbers],
                 others,
                 anchors,
@@ -153,7 +164,9 @@ class _Search:
             # The coarse score leaves out the price of choosing a source, so it is the higher.
             promising = score > np.maximum(min_log_odds + 8, bonus[numbers[best]] + 3)
             for anchor, cell, value in zip(
-                anchors[promising].tolist(), cells[best[promising]], score[promising]
+                anchors[promising].tolist(),
+                self._grid.cells[numbers[best[promising]]],
+                score[promising],
             ):
                 source = _timed(table, cell, station, pool.time_s[anchor])
                 proposals.append((-(2 * value + 10), anchor, source, cell[3]))
@@ -260,13 +273,20 @@ def _refine(
 
 @jit
 def _cast_shadow(
-    table: TravelTimes, pool: _Pool, error: ModelError, source: Array, picks: Array, receiver: Array
+    table: TravelTimes,
+    pool: _Pool,
+    error: ModelError,
+    source: Array,
+    picks: Array,
+    phases: Array,
+    receiver: Array,
 ) -> None:
     """Lower the surprise of what else the event may have caused, as far out as it was seen."""
     x, y, z, origin_s = source[0], source[1], source[2], source[3]
     row = depth_row(table, z)
-    reach_s = 0.0
-    for pick in picks:
+    reach_s, found = 0.0, np.zeros((len(table.receivers), 2), np.bool_)
+    for k, pick in enumerate(picks):
+        found[receiver[pick], phases[k]] = True
         reach_s = max(reach_s, 1.5 * ray(table, receiver[pick], np.int64(0), x, y, z, row)[0])
     for station in range(len(table.receivers)):
         p_s = origin_s + ray(table, station, np.int64(0), x, y, z, row)[0]
@@ -276,7 +296,9 @@ def _cast_shadow(
         end = pool.starts[station + 1]
         pick = first_at_or_after(pool.time_s, pool.starts[station], end, origin_s)
         while pick < end and pool.time_s[pick] < 2 * s_s - origin_s + 5:
-            ceiling = ceiling_after(pool.time_s[pick], p_s, s_s, origin_s, error.floor_s)
+            ceiling = ceiling_after(
+                pool.time_s[pick], p_s, s_s, origin_s, error.floor_s, found[station]
+            )
             for phase in range(2):
                 pool.surprise[pick, phase] = min(pool.surprise[pick, phase], ceiling)
             pick += 1

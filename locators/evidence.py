@@ -42,12 +42,13 @@ def surprises(
     all_times: Array,
     all_strengths: Array,
     span: tuple[float, float],
+    faint_rate: float,
 ) -> Array:
     """Of picks at a station whose other picks of that phase, sorted by time, cover `span`.
 
     Only picks about as strong count as rivals. The rate is the higher of that over half an hour
-    and that over a minute, so that bursts of noise surprise little. Strengths are probabilities;
-    a weak pick is no surprise even where none was seen, since the picker can always find one.
+    and that over a minute, so that bursts of noise surprise little. Strengths are probabilities.
+    `faint_rate` stands for the weak onsets that did not trigger, but that a search would find.
     """
     result = np.full(times.size, NEVER)
     first = 0
@@ -68,20 +69,25 @@ def surprises(
                 near += lag < _SHORT_S
         observed_s = min(span[1], times[i] + _LONG_S) - max(span[0], times[i] - _LONG_S)
         rate = max((far + 0.5) / (max(observed_s, 0) + 120), (near - 0.5) / (2 * _SHORT_S))
-        result[i] = -math.log(rate + _LOWEST_RATE + 0.006 * (1 - strength) ** 2 / strength)
+        result[i] = -math.log(rate + _LOWEST_RATE + faint_rate * (1 - strength) ** 2 / strength)
     return result
 
 
 @jit
-def ceiling_after(time_s: float, p_s: float, s_s: float, origin_s: float, floor_s: float) -> float:
-    """The most that a pick can surprise, given an event whose P and S pass its station then."""
+def ceiling_after(
+    time_s: float, p_s: float, s_s: float, origin_s: float, floor_s: float, found: Array
+) -> float:
+    """The most that a pick can surprise, given an event whose P and S pass its station then.
+
+    `found` says for P and S whether the event has its pick there. If not, this may well be it.
+    """
     slack = 3 * floor_s + 0.04 * (p_s - origin_s)
     lag = s_s - p_s
     on_p = -slack < time_s - p_s < slack + 0.1 * lag
     on_s = -2 * slack < time_s - s_s < 2 * slack + 0.25 * lag
     if on_p or on_s:
-        return 1.5
-    return 3.5 if p_s < time_s < s_s + 2 * slack + lag else np.inf
+        return 2.8 if found[0 if on_p else 1] else 1.5
+    return 3.8 if p_s < time_s < s_s + 2 * slack + lag else np.inf
 
 
 @jit

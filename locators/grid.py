@@ -1,33 +1,64 @@
 """The coarse stage of association: back-projection onto cells that grow with distance."""
 
 import math
-from dataclasses import dataclass
 from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial import KDTree
 
 from locators._jit import Array, jit
+from locators.iterative import Locator
 from locators.misfit import ModelError, Volume, model_variance
 from locators.traveltimes import TravelTimes, depth_row, ray
 
-_CELL_TO_DISTANCE = 0.33
-_ANCHORS = 6
+_CELL_TO_DISTANCE = 0.42
+_ANCHORS = 8
 """A source is sought from P picks at this many of the stations nearest to it."""
 _NEIGHBOURS = 32
 _CORNERS = np.array(list(product((-0.25, 0.25), repeat=3)))
 
 
-@dataclass(frozen=True, eq=False)
+class Neighbourhood(NamedTuple):
+    """The cells that a receiver is near to, the receivers around it, and their `moveouts`."""
+
+    cells: Array
+    receivers: Array
+    moveout: Array
+
+
 class Grid:
     """Cubic cells that fill the volume, each small beside its distance from the stations."""
 
-    cells: Array
-    """[cell, 4]: the centre's x, y and depth, and the edge, in km."""
+    def __init__(self, locator: Locator) -> None:
+        self._table, self._error = locator.table, locator.error
+        self.cells = _split_volume(locator.table.receivers, locator.volume)
+        """[cell, 4]: the centre's x, y and depth, and the edge, in km."""
+        self._latest: tuple[bytes, dict[int, Neighbourhood]] = (b"", {})
+
+    def neighbourhoods(self, active: Array) -> dict[int, Neighbourhood]:
+        """For each of the `active` receivers. They seldom change, so the last are kept."""
+        if self._latest[0] == active.tobytes():
+            return self._latest[1]
+        places = self._table.receivers[active]
+        tree = KDTree(places)
+        reach, nearest = tree.query(self.cells[:, :3], k=range(1, min(_ANCHORS, active.size) + 1))
+        around = np.sort(
+            active[tree.query(places, k=range(1, min(_NEIGHBOURS, active.size) + 1))[1]]
+        )
+        found = {}
+        for k, anchor in enumerate(active.tolist()):
+            own = np.flatnonzero((nearest == k).any(axis=1))
+            if own.size:
+                cells = np.column_stack([self.cells[own], reach[own, -1]])
+                moveout = moveouts(self._table, self._error, anchor, cells, around[k])
+                found[anchor] = Neighbourhood(own, around[k], moveout)
+        self._latest = (active.tobytes(), found)
+        return found
 
 
-def build_grid(receivers: Array, volume: Volume) -> Grid:
-    """Split cells until their edge is a third of the distance to the third nearest station."""
+def _split_volume(receivers: Array, volume: Volume) -> Array:
+    """Split cells until their edge is small beside the distance to the third nearest station."""
     places = np.unique(np.round(receivers, 1), axis=0)
     tree = KDTree(places)
     smallest_km = volume.radius_km / 400
@@ -44,22 +75,7 @@ def build_grid(receivers: Array, volume: Volume) -> Grid:
         centres = centres[inside & (centres[:, 2] - edge / 2 < volume.bottom_km)]
     joined = np.concatenate(cells)
     joined[:, 2] = np.minimum(joined[:, 2], volume.bottom_km)
-    return Grid(joined)
-
-
-def neighbourhoods(
-    grid: Grid, receivers: Array, active: Array
-) -> dict[int, tuple[Array, Array, Array]]:
-    """For each active receiver: the numbers and rows of the cells near it, and its neighbours.
-
-    Each cell row gains a fifth column: the distance within which stations should see a source.
-    """
-    tree = KDTree(receivers[active])
-    distance, nearest = tree.query(grid.cells[:, :3], k=range(1, min(_ANCHORS, active.size) + 1))
-    cells = np.column_stack([grid.cells, distance[:, -1]])
-    around = tree.query(receivers[active], k=range(1, min(_NEIGHBOURS, active.size) + 1))[1]
-    near = [np.flatnonzero((nearest == k).any(axis=1)) for k in range(active.size)]
-    return {int(r): (own, cells[own], active[k]) for r, own, k in zip(active, near, around)}
+    return joined
 
 
 @jit
@@ -68,6 +84,7 @@ def moveouts(
 ) -> Array:
     """[slot, 3, cell], a slot for each phase at each receiver `around`.
 
+    The fifth column of `cells` is the distance within which stations should see a source.
     The three rows are the delay after P at the anchor, half its precision, and the log of the
     density of a pick right on time. The precision allows for the source being anywhere in the cell.
     """

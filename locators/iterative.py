@@ -19,6 +19,7 @@ from locators.traveltimes import TravelTimes, rays
 
 FEWEST_PICKS = 4
 _CORE_PICKS = 8
+_REGIONAL_S = 15.0
 _TRIAL_DEPTHS = (0.01, 0.04, 0.12, 0.35, 0.7)
 """As shares of the volume's height."""
 
@@ -136,11 +137,11 @@ def from_several_depths(
             level = Volume(volume.radius_km, trial[2], trial[2])
             geiger(table, picks, used, error, level, trial, np.int64(8))
         misfits[k] = geiger(table, picks, used, error, volume, trial, np.int64(25))
-        misfits[k] += _sn_penalty(table, picks, used, trial)
+        misfits[k] += _head_wave_penalty(table, picks, used, trial)
         best = k if misfits[k] < misfits[best] - 1e-3 else best
     rival_km = 0.0
     for k in range(misfits.size):
-        if misfits[k] < misfits[best] + 1:
+        if misfits[k] < misfits[best] + 2:
             rival_km = max(rival_km, abs(trials[k, 2] - trials[best, 2]))
     for a in range(4):
         source[a] = trials[best, a]
@@ -148,17 +149,18 @@ def from_several_depths(
 
 
 @jit
-def _sn_penalty(table: TravelTimes, picks: Arrivals, used: Array, source: Array) -> float:
-    """Sn is faint and seldom what was picked, which counts against a source that needs it.
+def _head_wave_penalty(table: TravelTimes, picks: Arrivals, used: Array, source: Array) -> float:
+    """Regional head waves are emergent, so sharp picks count against a source that needs them.
 
     Times alone may not tell a deep event from a shallow one seen only by its head waves.
     """
     traced, penalty = rays(table, picks.receiver, picks.phase, source), 0.0
     for i in range(used.size):
-        speed = 1 / (math.hypot(traced[i, 1], traced[i, 2]) + 1e-9)
-        if used[i] and picks.phase[i] == 1 and traced[i, 0] > 25 and 4.25 < speed < 4.75:
-            penalty += 1.0
-    return penalty
+        factor = 1 + picks.phase[i]
+        upward = traced[i, 3] / math.sqrt(traced[i, 1] ** 2 + traced[i, 2] ** 2 + traced[i, 3] ** 2)
+        if used[i] and traced[i, 0] > _REGIONAL_S * factor and upward < 0.3:
+            penalty += 1 / (1 + (picks.sigma_s[i] / (0.1 * factor)) ** 2)
+    return min(penalty, 4.0)
 
 
 @jit

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from locators._jit import Array, jit
+from locators._jit import Array, inlined, jit
 from locators.frame import EARTH_RADIUS_KM, surface_distance_km
 from locators.model import VelocityModel
 from locators.rays import first_arrival_times
@@ -93,7 +93,7 @@ def depth_row(table: TravelTimes, depth_km: float) -> int:
     return low
 
 
-@jit
+@inlined
 def ray(
     table: TravelTimes, receiver: int, phase: int, x: float, y: float, z: float, row: int
 ) -> tuple[float, float, float, float]:

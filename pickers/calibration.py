@@ -10,6 +10,7 @@ import numpy as np
 
 from pickers._jit import Array
 from pickers.perceptron import Perceptron
+from pickers.polarity import N_VOTES
 from pickers.quality import Discriminant
 
 FORMAT = 1
@@ -20,7 +21,7 @@ class Calibration:
     """The onset models, the discriminants for P and S, and the weights of the polarity votes."""
 
     models: dict[str, Perceptron]
-    """`detector` and `s_search` rank blocks; `p_onset` and `s_onset` rank samples."""
+    """`detector` and `s_search` rank blocks; `p_onset` and `s_onset` rank samples; `polarity`."""
     quality: dict[str, Discriminant]
     polarity_weights: Array
 
@@ -44,7 +45,7 @@ class Calibration:
             self,
             models=self.models | models,
             quality=self.quality | quality,
-            polarity_weights=np.array(values["polarity_weights"], float).reshape(4),
+            polarity_weights=np.array(values["polarity_weights"], float).reshape(N_VOTES),
         )
 
 
@@ -52,4 +53,4 @@ class Calibration:
 def default_calibration() -> Calibration:
     """The calibration that ships with the package."""
     text = files("pickers").joinpath("calibration.json").read_text(encoding="ascii")
-    return Calibration({}, {}, np.zeros(4)).updated(json.loads(text))
+    return Calibration({}, {}, np.zeros(N_VOTES)).updated(json.loads(text))

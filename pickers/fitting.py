@@ -10,9 +10,12 @@ from pickers.onset import Onset
 from pickers.perceptron import sigmoid
 from pickers.polarity import fit_polarity_weights
 from pickers.quality import Discriminant
+from pickers.record import Record
+from pickers.search import pick_p, pick_s
 
 FEWEST_PICKS = 30
 FEWEST_POLARITIES = 30
+_PREDICTION_ERROR_S = {"P": 0.35, "S": 0.55}
 
 
 @dataclass(frozen=True)
@@ -26,6 +29,24 @@ class Comparison:
     """The reference's: `U`, `D` or empty."""
     time_scale: float = 1.0
     """That of the record."""
+
+
+def compare_near(
+    record: Record,
+    calibration: Calibration,
+    reference: tuple[str, float, str],
+    p_s: float,
+    rng: np.random.Generator,
+) -> Comparison | None:
+    """Pick as the chain would, from a prediction that misses the (phase, time, polarity) a little."""
+    phase, time_s, polarity = reference
+    sigma_s = _PREDICTION_ERROR_S[phase] * record.time_scale * np.exp(rng.normal(0, 0.3))
+    expected_s = time_s + rng.normal(0, 0.7 * sigma_s)
+    if phase == "P":
+        onset = pick_p(record, calibration, expected_s, sigma_s)
+    else:
+        onset = pick_s(record, calibration, p_s, expected_s, sigma_s)
+    return onset and Comparison(onset, onset.time_s - time_s, polarity, record.time_scale)
 
 
 def refit(calibration: Calibration, comparisons: Sequence[Comparison]) -> Calibration:

@@ -9,11 +9,11 @@ from pickers._jit import Array
 from pickers.calibration import Calibration
 from pickers.closeup import CENTRE, OFFSETS, Closeup
 from pickers.perceptron import sigmoid
-from pickers.polarity import first_motion_votes
+from pickers.polarity import N_VOTES, first_motion_votes
 from pickers.record import Record
 
 _TOLERANCE = {"P": 10, "S": 20}
-_ROUGH_WEIGHT = {"P": 0.4, "S": 0.6}
+_ROUGH_WEIGHT = {"P": 0.8, "S": 0.5}
 
 
 @dataclass(frozen=True)
@@ -69,11 +69,12 @@ def refine(
 
     predictors = _predictors(phase, rough, closeup, posterior, offset)
     sigma_s, quality = calibration.quality[phase].assess(phase, predictors[None])
-    votes, up = np.zeros(4), None
+    votes, up = np.zeros(N_VOTES), None
     if phase == "P":
         votes = first_motion_votes(
             record, rough.sample, closeup, nearby / nearby.sum(), calibration.models["polarity"]
         )
+        votes *= rough.probability * sigmoid(rough.dominance)  # a wrong onset has no first motion
         up = float(sigmoid(votes @ calibration.polarity_weights))
     return Onset(
         phase=phase,
@@ -91,7 +92,7 @@ def refine(
 
 
 _CLOSENESS = {
-    phase: 1 / (1 + (np.subtract.outer(offsets, offsets) / (0.7 * _TOLERANCE[phase])) ** 4)
+    phase: 1 / (1 + (np.subtract.outer(offsets, offsets) / _TOLERANCE[phase]) ** 4)
     for phase, offsets in OFFSETS.items()
 }
 

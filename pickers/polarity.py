@@ -7,21 +7,24 @@ from pickers.closeup import CENTRE, LENGTH, OFFSETS, Closeup
 from pickers.perceptron import Perceptron
 from pickers.record import Record
 
+N_VOTES = 3
+
 
 def first_motion_votes(
     record: Record, rough: int, closeup: Closeup, posterior: Array, model: Perceptron
 ) -> Array:
-    """Signed evidence for an upward first motion, from the plain and the filtered vertical."""
+    """Signed evidence for an upward first motion: the fitted model's, and the first swing's."""
     up = record.window(rough - CENTRE, LENGTH)[0]
     if not up.any():
-        return np.zeros(4)
+        return np.zeros(N_VOTES)
     candidates = CENTRE + OFFSETS["P"]
     likeliest = np.argsort(posterior)[-5:]
     features = swing_features(up, closeup.trace, candidates[likeliest])
     as_is, flipped = model(np.concatenate([features, -features])).reshape(2, -1)
     weights = posterior[likeliest] / posterior[likeliest].sum()
     log_odds = np.clip((as_is - flipped) / 2, -6, 6) @ weights
-    return np.array([log_odds, *_votes(closeup.trace, candidates - 2, posterior), 0])
+    # Two samples early: from a pick on the first swing's flank, the second would come first.
+    return np.array([log_odds, *_votes(closeup.trace, candidates - 2, posterior)])
 
 
 def swing_features(plain: Array, filtered: Array, onsets: Array) -> Array:

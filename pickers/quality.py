@@ -53,6 +53,13 @@ class Discriminant:
         return odds / odds.sum(axis=1, keepdims=True)
 
     @classmethod
+    def uninformed(cls) -> Self:
+        """One that gives every pick a sigma of 1 s: the start for a first fit."""
+        return cls(
+            np.zeros((len(PREDICTORS), _GROUPS)), np.zeros(_GROUPS), np.zeros(_GROUPS), np.zeros(2)
+        )
+
+    @classmethod
     def fit(cls, phase: str, predictors: Array, errors_s: Array) -> Self:
         """Fit to picks whose differences from reference picks are `errors_s`."""
         size = np.abs(errors_s)

@@ -2,6 +2,7 @@
 
 import zlib
 from dataclasses import dataclass
+from pathlib import Path
 
 import obspy
 
@@ -10,7 +11,10 @@ from catalog.waveforms.assemble import Assembler
 from catalog.waveforms.segments import from_stream
 from pickers.record import Record
 
-REGIONS = ("california", "sichuan", "pelee", "corinth", "whataroa")
+SINGLE_RECORD_REGIONS = ("california", "sichuan", "pelee")
+REGIONS = (*SINGLE_RECORD_REGIONS, "corinth", "whataroa")
+HELD_OUT = Path(__file__).parents[1] / "build" / "calibrations"
+"""Where the calibrations are kept that lack a fold or a region."""
 FOLDS = 5
 
 
@@ -25,6 +29,11 @@ class Example:
     p: float | None
     s: float | None
     polarity: str
+
+
+def fold_of(station: str) -> int:
+    """A station's records resemble each other, so they share a fold."""
+    return zlib.crc32(station.encode()) % FOLDS
 
 
 def load_examples() -> list[Example]:
@@ -47,11 +56,17 @@ def _load_region(region: str) -> list[Example]:
             if here.empty:
                 continue
             onsets = dict(zip(here["phase"], samples[here.index]))
-            # A station's records resemble each other, so they share a fold.
-            fold = zlib.crc32(station.encode()) % FOLDS
             name, polarity = f"{path.stem}/{station}", "".join(here["polarity"])
             whole = Record(record.samples)
             examples.append(
-                Example(region, name, fold, whole, onsets.get("P"), onsets.get("S"), polarity)
+                Example(
+                    region,
+                    name,
+                    fold_of(station),
+                    whole,
+                    onsets.get("P"),
+                    onsets.get("S"),
+                    polarity,
+                )
             )
     return examples

@@ -30,7 +30,7 @@ def derived_settings(sites: Sequence[Site], rate_hz: float = 100.0) -> dict[str,
     load = n_stations * speed
     # How far a 1-D model errs grows with the size of the rock that it averages over.
     error_s = min(max(0.06 * math.sqrt(spacing_km), 0.015), 0.25)
-    limit_s = min(4.5 * error_s, 0.6) if spacing_km < 30 else 1.0
+    limit_s = 5 * error_s
     separation_km = _rounded(min(max(1.5 * spacing_km, 4 / speed), 15))
     # The thesis's windows suit stations 40 km apart; closer ones see shorter wave trains.
     shrink = min(max(math.sqrt(spacing_km / 40), 0.5), 1) / speed
@@ -53,7 +53,7 @@ def derived_settings(sites: Sequence[Site], rate_hz: float = 100.0) -> dict[str,
         "location": {
             "model_error_s": _rounded(error_s),
             "max_p_residual_s": _rounded(limit_s),
-            "max_s_residual_s": _rounded(limit_s / 0.6),
+            "max_s_residual_s": _rounded(1.6 * limit_s),
         },
         "correlation": {
             "max_separation_km": separation_km,

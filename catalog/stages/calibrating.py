@@ -1,32 +1,29 @@
 """`calibrate`: refit pick classes, uncertainties and first motions to an analyst's picks."""
 
 import json
-from pathlib import Path
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from catalog.errors import HypocatError
 from catalog.evaluation import class_table, polarity_agreement
-from catalog.formats.listing import polarity_letter
 from catalog.formats.any_bulletin import read_references
+from catalog.formats.listing import polarity_letter
 from catalog.formats.output import replacing
 from catalog.progress import Progress
 from catalog.stages.archive_windows import recordings_around
 from catalog.stages.single_records import file_recordings
-from catalog.workspace import Workspace
 from catalog.waveforms.assemble import Recording
+from catalog.workspace import Workspace
 from db.rows import PickRow
 from pickers.calibration import Calibration, default_calibration
-from pickers.fitting import FEWEST_PICKS, Comparison, cross_validate, refit
-from pickers.record import Record
-from pickers.search import pick_p, pick_s
+from pickers.fitting import FEWEST_PICKS, Comparison, compare_near, cross_validate, refit
 
 _FOLDS = 5
-_PREDICTION_ERROR_S = {"P": 0.3, "S": 0.45}
 _LONGEST_S_MINUS_P_S = 90
 
 
@@ -64,7 +61,7 @@ def compare_with_reference(
     recordings: Iterable[tuple[Recording, int]],
     reference: Sequence[PickRow],
 ) -> list[tuple[str, Comparison]]:
-    """Pick as the chain would, from predictions that miss the reference by a typical error."""
+    """Each reference pick that has an onset, with its station's code."""
     by_station = defaultdict(list)
     for pick in sorted(reference, key=lambda pick: pick.time_us):
         if pick.phase and (pick.quality or 0) < 4:
@@ -78,36 +75,16 @@ def compare_with_reference(
             if record.start_s < (pick.time_us - zero_us) / 1e6 < record.end_s
             and pick.network in ("", site.network)
         ]
-        for pick, comparison in _compare(calibration, record, picks, zero_us, rng):
-            if pick not in done:
-                done.add(pick)
-                compared.append((site.code, comparison))
+        p_s = -np.inf
+        for pick in picks:
+            time_s = (pick.time_us - zero_us) / 1e6
+            p_s = time_s if pick.phase == "P" else p_s
+            if pick not in done and time_s - p_s < _LONGEST_S_MINUS_P_S:
+                known = (pick.phase, time_s, polarity_letter(pick.polarity_up))
+                if comparison := compare_near(record, calibration, known, p_s, rng):
+                    done.add(pick)
+                    compared.append((site.code, comparison))
     return compared
-
-
-def _compare(
-    calibration: Calibration,
-    record: Record,
-    picks: list[PickRow],
-    zero_us: int,
-    rng: np.random.Generator,
-) -> Iterator[tuple[PickRow, Comparison]]:
-    p_s = -np.inf
-    for pick in picks:
-        time_s, sigma_s = (
-            (pick.time_us - zero_us) / 1e6,
-            _PREDICTION_ERROR_S[pick.phase] * record.time_scale,
-        )
-        expected_s = time_s + rng.normal(0, 0.7 * sigma_s)
-        if pick.phase == "P":
-            p_s, onset = time_s, pick_p(record, calibration, expected_s, sigma_s)
-        elif time_s - p_s < _LONGEST_S_MINUS_P_S:
-            onset = pick_s(record, calibration, p_s, expected_s, sigma_s)
-        else:
-            continue
-        if onset:
-            letter = polarity_letter(pick.polarity_up)
-            yield pick, Comparison(onset, onset.time_s - time_s, letter, record.time_scale)
 
 
 def _calibrate(

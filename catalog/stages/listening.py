@@ -19,6 +19,7 @@ from pickers.search import Triggers, detect
 from pickers.trigger import TriggerSettings
 
 _BIN_S = 5.0
+_FAINT_RATE = 0.006
 _S_ON_VERTICAL = 0.4
 """How well a vertical alone hears S, where three components count as 1."""
 _SILENT_STATION_S = 1800.0
@@ -38,7 +39,8 @@ class Ear:
     ) -> NDArray[Any]:
         rivals = self.triggers.s_probability if phase else self.triggers.p_probability
         own, others = np.asarray(probabilities, float), np.asarray(rivals, float)
-        return surprises(times_s, own, self.triggers.time_s, others, self.span_s)
+        faint_rate = _FAINT_RATE / self.recording.record.time_scale if self.recording else 0.0
+        return surprises(times_s, own, self.triggers.time_s, others, self.span_s, faint_rate)
 
 
 class Listening:
@@ -67,9 +69,11 @@ class Listening:
         for recording in recordings:
             self._add_recording(recording, own_times)
         self.detections = self._without_glitches()
-        together = np.zeros_like(self._hearing)
-        np.add.at(together, (slice(None), setup.places), self._hearing > 0)
-        self._hearing /= np.maximum(together[:, setup.places], 1)
+        for place in np.flatnonzero(np.bincount(setup.places) > 1):
+            twins = self._hearing[:, setup.places == place]
+            self._hearing[:, setup.places == place] = twins / np.maximum(
+                (twins > 0).sum(axis=1, keepdims=True), 1
+            )
 
     def at(self, time_s: float) -> NDArray[np.float64]:
         """[receiver, phase]: how well each could hear a wave arriving at about this time."""

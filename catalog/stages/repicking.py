@@ -79,9 +79,9 @@ class Repicker:
         found, readings = self.listening.detections, {}
         for index, phase in zip(candidate.picks.tolist(), candidate.phases.tolist()):
             receiver, time_s = int(found.receiver[index]), float(found.time_s[index])
-            if not self.is_taken(receiver, time_s):
+            pick = self.listening.imported[index]
+            if pick or not self.is_taken(receiver, time_s):
                 rough = (found.sigma_s[index], found.surprise[index, phase])
-                pick = self.listening.imported[index]
                 readings[receiver, phase] = Reading(receiver, phase, time_s, *rough, pick)
         event = self._locate(readings, candidate.source)
         if not self.listening.ears:

@@ -13,7 +13,7 @@ from catalog.network.stations import Stations
 from catalog.settings import Settings
 from db.rows import PickRow
 from locators.frame import Frame
-from locators.grid import Grid, build_grid
+from locators.grid import Grid
 from locators.iterative import Locator, ResidualLimit
 from locators.misfit import ModelError, Volume
 from locators.model import VelocityModel
@@ -82,7 +82,7 @@ class Setup:
 
     @cached_property
     def grid(self) -> Grid:
-        return build_grid(self.receivers, self.locator.volume)
+        return Grid(self.locator)
 
     def receiver_of(self, pick: PickRow) -> int | None:
         return self.stations.receiver_at(pick.network, pick.station, pick.time_us)
@@ -92,9 +92,8 @@ class Setup:
         if pick.uncertainty_s is not None:
             return pick.uncertainty_s
         scale = 100 / self.settings.waveforms.rate_hz
-        quality = pick.quality if pick.quality is not None else 0 if pick.weight is not None else 1
         weight = 1.0 if pick.weight is None else max(pick.weight, 1e-3)
-        return float(scale * CLASS_LIMITS_S[phase][0] * 2**quality / weight)
+        return float(scale * CLASS_LIMITS_S[phase][0] * 2 ** (pick.quality or 0) / weight)
 
     def fingerprint(self, model: VelocityModel) -> str:
         """Of what decides a slice's result, stations aside. `model` is the one in the settings."""

@@ -61,14 +61,14 @@ def _events(listening: Listening) -> list[tuple[PickedEvent, float]]:
         setup.grid,
         listening.detections,
         listening.at,
-        min_log_odds=search.min_log_odds - (_BENEFIT_OF_THE_DOUBT if listening.ears else 2),
+        min_log_odds=search.min_log_odds - (_BENEFIT_OF_THE_DOUBT if listening.ears else 0),
     )
     judge = Judge(listening)
     repicker = Repicker(listening, judge.is_taken)
     events = []
     for candidate in candidates:
         event = repicker.build(candidate)
-        if event and (odds := judge.admit(event)) is not None:
+        if event and (odds := judge.admit(event, candidate.log_odds)) is not None:
             events.append((event, odds))
     return events
 

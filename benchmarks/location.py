@@ -1,0 +1,171 @@
+"""`locate` beside NonLinLoc, and `invert-model` beside VELEST; both also against simulated truth."""
+
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from benchmarks.bulletins import simulated_project
+from benchmarks.data import DATA
+from benchmarks.report import project_on, reference_events, row, scratch, timed
+from catalog import Project
+from catalog.frames import seconds
+from catalog.network.model_files import read_model
+from catalog.simulation.scenario import MODEL, in_cylinder
+from catalog.workspace import Workspace
+from locators.frame import Frame
+from locators.model import VelocityModel
+from locators.posterior import ELLIPSOID_68
+from locators.traveltimes import rays
+
+_OURS = ("cov_ee", "cov_en", "cov_ed", "cov_en", "cov_nn", "cov_nd", "cov_ed", "cov_nd", "cov_dd")
+_NLLOC = ("cov_xx", "cov_xy", "cov_xz", "cov_xy", "cov_yy", "cov_yz", "cov_xz", "cov_yz", "cov_zz")
+NLLOC_ERRORS = "model_error_s = 0.05"
+"""With the default 2% and 2 s, the model error that the reference was made with."""
+NLLOC_REACH_KM = 250
+
+
+def matrix(origin: Any, names: tuple[str, ...]) -> Any:
+    return np.array([origin[name] for name in names], float).reshape(3, 3)
+
+
+def ellipsoid_radius(centre: Any, covariance: Any, other: Any) -> float:
+    """Where `other` lies in the 68% ellipsoid around `centre`: 1 on its surface."""
+    east, north = Frame(centre["latitude"], centre["longitude"]).to_km(
+        other["latitude"], other["longitude"]
+    )
+    offset = np.array([east, north, other["depth_km"] - centre["depth_km"]])
+    return float(np.sqrt(offset @ np.linalg.solve(covariance, offset) / ELLIPSOID_68))
+
+
+def alaska() -> None:
+    reference = reference_events(DATA / "alaska" / "reference" / "events.csv").set_index("event_id")
+    picks, stations = (
+        pd.read_csv(DATA / "alaska" / name) for name in ("picks.csv", "stations.csv")
+    )
+    east, north = Frame(*reference.loc["1", ["latitude", "longitude"]]).to_km(
+        stations["latitude"], stations["longitude"]
+    )
+    near = picks[picks["station"].isin(stations["station"][np.hypot(east, north) < NLLOC_REACH_KM])]
+    for label, chosen, same in (
+        ("same errors and stations", near, True),
+        ("default settings, all picks", picks, False),
+    ):
+        with scratch() as folder:
+            project_on("alaska", folder)
+            if same:
+                file = folder / "hypocat.toml"
+                file.write_text(file.read_text().replace("model_error_s = 0.25", NLLOC_ERRORS))
+            project = Project(folder)
+            chosen.to_csv(folder / "picks.csv", index=False)
+            project.import_picks(folder / "picks.csv")
+            project.locate()
+            report, cpu_s = timed(project.locate)
+            origins = project.origins().drop_duplicates("event_id").set_index("event_id")
+        for name in ("1", "4"):
+            theirs, ours = reference.loc[name], origins.loc[name]
+            mean = {key: theirs[f"mean_{key}"] for key in ("latitude", "longitude", "depth_km")}
+            ratios = np.sqrt(
+                np.linalg.eigvalsh(matrix(ours, _OURS)) / np.linalg.eigvalsh(matrix(theirs, _NLLOC))
+            )
+            inside = ellipsoid_radius(mean, matrix(theirs, _NLLOC), ours)
+            row(
+                f"alaska {name}, {label}",
+                f"at {inside:.2f} of NonLinLoc's ellipsoid; axes {np.round(ratios, 2)} of its",
+            )
+    row("alaska, CPU time of `locate`", f"{1000 * cpu_s / report.located:.0f} ms an event")
+
+
+def coverage() -> None:
+    rng = np.random.default_rng(3)
+    for label, unstated_s in (("picks as stated", 0.0), ("and 0.15 s of unstated error", 0.15)):
+        with scratch() as folder:
+            project, truth, _ = simulated_project(
+                folder, in_cylinder(1000, 60, (1, 35), rng), rng, unstated_s=unstated_s
+            )
+            project.locate()
+            origins = project.origins().set_index("event_id").loc[truth["event_id"]]
+        pairs = zip(origins.to_dict("records"), truth.to_dict("records"))
+        inside = np.mean(
+            [ellipsoid_radius(ours, matrix(ours, _OURS), true) <= 1 for ours, true in pairs]
+        )
+        row(f"1,000 simulated events, {label}", f"{inside:.1%} inside the 68% ellipsoid")
+
+
+def plain_rms_s(
+    workspace: Workspace, events: pd.DataFrame, model: VelocityModel, terms: pd.DataFrame
+) -> float:
+    """Over all the picks, unweighted, with our travel times through the given model."""
+    delays = {f"{t.network}.{t.station}": (t.p_delay_s, t.s_delay_s) for t in terms.itertuples()}
+    setup = replace(workspace.setup, model=model, station_terms=delays)
+    picks = pd.read_csv(DATA / "italy" / "velest" / "picks.csv", dtype=str)
+    residuals = []
+    for event, origin_s in zip(events.itertuples(), seconds(events["time"])):
+        own = picks[picks["event_id"] == event.event_id]
+        receivers = np.array(
+            [setup.stations.receiver_at(*codes, 0) for codes in zip(own["network"], own["station"])]
+        )
+        source = np.array([*setup.frame.to_km(event.latitude, event.longitude), event.depth_km])
+        times_s = rays(setup.locator.table, receivers, (own["phase"] == "S").to_numpy(int), source)[
+            :, 0
+        ]
+        residuals.append(seconds(own["time"]) - origin_s - times_s)
+    return float(np.sqrt(np.mean(np.concatenate(residuals) ** 2)))
+
+
+def velest() -> None:
+    source, reference = DATA / "italy" / "velest", DATA / "italy" / "reference"
+    with scratch() as folder:
+        project = project_on("italy", folder)
+        project.import_events(source / "catalog.csv")
+        project.import_picks(source / "picks.csv")
+        project.invert_model(adopt=False)
+        inversion_s = timed(partial(project.invert_model, adopt=False))[1]
+        report, whole_s = timed(project.invert_model)
+        workspace, theirs = Workspace(folder), pd.read_csv(reference / "velest_station_terms.csv")
+        ours_s = plain_rms_s(
+            workspace, project.events(), workspace.setup.model, report.station_terms
+        )
+        velest_events = reference_events(reference / "velest_events.csv")
+        theirs_s = plain_rms_s(
+            workspace, velest_events, read_model(reference / "velest_model.csv"), theirs
+        )
+    both = report.station_terms.merge(theirs, on=["network", "station"])
+    agreement = [both[f"{phase}_delay_s_x"].corr(both[f"{phase}_delay_s_y"]) for phase in "ps"]
+    row("italy/velest, RMS of all picks", f"{ours_s:.4f} s; VELEST {theirs_s:.4f} s")
+    row("italy/velest, correlation of station terms", "P {:.2f}, S {:.2f}".format(*agreement))
+    row(
+        "italy/velest, CPU time",
+        f"{inversion_s:.1f} s for five starting models; {whole_s:.1f} s with all events relocated",
+    )
+
+
+def layers() -> None:
+    rng = np.random.default_rng(4)
+    start = VelocityModel(
+        MODEL.depth_km, tuple(0.95 * v + 0.1 for v in MODEL.vp), tuple(1.04 * v for v in MODEL.vs)
+    )
+    with scratch() as folder:
+        places = in_cylinder(600, 50, (1, 55), rng)
+        project, _, delays = simulated_project(
+            folder, places, rng, stated_model=start, delay_s=0.15
+        )
+        project.locate()
+        report = project.invert_model()
+    sampled = report.layers[report.layers["vp_rays"] > 100]
+    errors = [
+        sampled[name] - MODEL.velocities(k, sampled["depth_km"] + 0.1)
+        for k, name in enumerate(("vp", "vs"))
+    ]
+    missed = report.station_terms[["p_delay_s", "s_delay_s"]].to_numpy() - delays
+    row(
+        f"simulated model, {len(sampled)} sampled layers",
+        f"within {np.abs(errors).max():.3f} km/s; terms within {missed.std():.3f} s (RMS)",
+    )
+
+
+if __name__ == "__main__":
+    for benchmark in (alaska, coverage, velest, layers):
+        benchmark()

@@ -1,0 +1,24 @@
+"""`plot`: figures of the catalog."""
+
+from pathlib import Path
+
+from catalog.errors import HypocatError
+from catalog.plots import maps, model, records
+from catalog.plots.style import save
+from catalog.workspace import Workspace
+from db.queries import EventFilter
+
+KINDS = {
+    "map": maps.catalog_map,
+    "event": records.event_records,
+    "sections": maps.before_and_after,
+    "errors": maps.error_maps,
+    "model": model.model_and_terms,
+    "residuals": model.residuals,
+}
+
+
+def plot(workspace: Workspace, kind: str, path: Path, chosen: EventFilter) -> None:
+    if kind not in KINDS:
+        raise HypocatError(f"unknown figure {kind!r}; there are {', '.join(KINDS)}")
+    save(KINDS[kind](workspace, chosen), path)

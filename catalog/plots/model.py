@@ -1,0 +1,92 @@
+"""The velocity model, and how well it fits."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from catalog.errors import HypocatError
+from catalog.frames import query_frame
+from catalog.plots.style import PHASE_COLOURS, frame_of, map_axes, new_figure, sites_of
+from catalog.workspace import Workspace
+from db import models, queries
+from db.queries import EventFilter
+from locators.model import VelocityModel
+
+
+def model_and_terms(workspace: Workspace, chosen: EventFilter) -> Figure:
+    """The model in use beside the file's and the other starts' results, and its station terms."""
+    model, terms = workspace.velocity_model()
+    with workspace.engine.connect() as connection:
+        stored = models.stored_model(connection)
+    report = (stored and stored.report) or {"runs": []}
+    deepest = query_frame(workspace.engine, queries.events(chosen))["depth_km"].astype(float).max()
+    depths = np.linspace(-2, max(1.3 * np.nan_to_num(deepest, nan=40), 15), 800)
+    figure = new_figure(15 if terms else 5, 5.5)
+    profile, *maps = np.ravel(
+        figure.subplots(1, 3 if terms else 1, width_ratios=(1, 1.5, 1.5) if terms else None)
+    )
+    for k, (phase, colour) in enumerate(PHASE_COLOURS.items()):
+        for run in report["runs"]:
+            other = VelocityModel.layered(report["layers"]["depth_km"], *run)
+            profile.plot(other.velocities(k, depths), depths, color=colour, alpha=0.25, lw=1)
+        profile.plot(
+            workspace.file_model.velocities(k, depths),
+            depths,
+            "k--",
+            lw=0.8,
+            label="_file"[1 - k :],
+        )
+        profile.plot(model.velocities(k, depths), depths, color=colour, lw=2, label=phase)
+    profile.set(xlabel="velocity (km/s)", ylabel="depth (km)", ylim=depths[[-1, 0]])
+    profile.legend()
+    sites = sites_of(workspace)
+    codes = sites["network"] + "." + sites["station"]
+    sites, codes = sites[codes.isin(terms)], codes[codes.isin(terms)]
+    for k, (axes, phase) in enumerate(zip(maps, PHASE_COLOURS)):
+        delays = np.array([terms[code][k] for code in codes])
+        limit = np.abs(delays).max(initial=0.01)
+        dots = axes.scatter(
+            sites["x"],
+            sites["y"],
+            110,
+            delays,
+            "^",
+            cmap="RdBu_r",
+            vmin=-limit,
+            vmax=limit,
+            ec="0.2",
+        )
+        figure.colorbar(dots, ax=axes, label="delay (s)", shrink=0.8)
+        axes.set_title(f"{phase} station terms")
+        map_axes(axes, frame_of(workspace))
+    return figure
+
+
+def residuals(workspace: Workspace, chosen: EventFilter) -> Figure:
+    """Of the preferred origins by distance and in all, and the events' RMS by method."""
+    picks = query_frame(workspace.engine, queries.picks(chosen)).dropna(subset="residual_s")
+    if picks.empty:
+        raise HypocatError("no preferred origin has residuals; `locate` gives them")
+    origins = query_frame(workspace.engine, queries.origins(chosen)).dropna(subset="rms_s")
+    figure = new_figure(15, 4.8)
+    by_distance, in_all, by_method = figure.subplots(1, 3, width_ratios=(1.6, 1, 1))
+    limit = 1.5 * picks["residual_s"].abs().quantile(0.98) + 1e-3
+    for phase, own in picks.groupby("phase"):
+        colour, opacity = PHASE_COLOURS[phase], min(1.0, 30 / len(own) ** 0.5)
+        by_distance.scatter(
+            own["distance_km"], own["residual_s"], 5, colour, alpha=opacity, lw=0, rasterized=True
+        )
+        label = f"{phase}: {len(own):,}, median size {own['residual_s'].abs().median():.3f} s"
+        in_all.hist(
+            own["residual_s"], 61, (-limit, limit), color=colour, histtype="step", label=label
+        )
+    by_distance.set(xlabel="distance (km)", ylabel="residual (s)", ylim=(-limit, limit))
+    in_all.set(xlabel="residual (s)", ylabel="picks")
+    in_all.legend(fontsize=8, loc="lower center")
+    span = (0, 1.2 * origins["rms_s"].quantile(0.98) + 1e-3)
+    for method in pd.unique(origins["method"]):
+        own = origins[origins["method"] == method].drop_duplicates("event_id", keep="last")
+        by_method.hist(own["rms_s"], 40, span, histtype="step", label=method)
+    by_method.set(xlabel="RMS of an event (s)", ylabel="events")
+    by_method.legend(fontsize=8)
+    return figure

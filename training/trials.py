@@ -1,0 +1,29 @@
+"""Picking the examples, to see how large the errors are."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from pickers.calibration import Calibration
+from pickers.fitting import Comparison, compare_near
+from pickers.search import pick_record
+from training.examples import Example
+
+
+def unguided(example: Example, calibration: Calibration) -> Iterator[Comparison]:
+    """As `hypocat pick` does it."""
+    for onset in pick_record(example.record, calibration):
+        if reference := example.p if onset.phase == "P" else example.s:
+            yield Comparison(onset, onset.time_s - example.record.time(reference), example.polarity)
+
+
+def guided(
+    example: Example, calibration: Calibration, rng: np.random.Generator
+) -> Iterator[Comparison]:
+    """As the chain does it, from a predicted time."""
+    if example.p:
+        record, p_s = example.record, example.record.time(example.p)
+        for phase, sample in (("P", example.p), ("S", example.s)):
+            reference = (phase, record.time(sample or 0), example.polarity)
+            if sample and (comparison := compare_near(record, calibration, reference, p_s, rng)):
+                yield comparison
