@@ -33,7 +33,8 @@ def remark(name: str, events: pd.DataFrame, found: pd.DataFrame) -> str:
         )
     if name == "corinth":
         sizes = events.set_index("event_id").loc[found["found_id"], "magnitude"]
-        worst = f"{found['distance_km'].max():.1f} km across, {found['depth_error_km'].abs().max():.1f} km in depth"
+        errors = (found["distance_km"].max(), found["depth_error_km"].abs().max())
+        worst = "{:.1f} km across, {:.1f} km in depth".format(*errors)
         return f"at most {worst}; ML {', '.join(f'{size:.1f}' for size in sizes)}"
     if name in ("antilles", "magdalena"):
         return "depths (km): " + ", ".join(f"{depth:.0f}" for depth in events["depth_km"])

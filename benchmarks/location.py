@@ -1,4 +1,4 @@
-"""`locate` beside NonLinLoc, and `invert-model` beside VELEST; both also against simulated truth."""
+"""`locate` beside NonLinLoc, `invert-model` beside VELEST, and both against simulated truth."""
 
 from dataclasses import replace
 from functools import partial
@@ -22,7 +22,7 @@ from locators.traveltimes import rays
 
 _OURS = ("cov_ee", "cov_en", "cov_ed", "cov_en", "cov_nn", "cov_nd", "cov_ed", "cov_nd", "cov_dd")
 _NLLOC = ("cov_xx", "cov_xy", "cov_xz", "cov_xy", "cov_yy", "cov_yz", "cov_xz", "cov_yz", "cov_zz")
-NLLOC_ERRORS = "model_error_s = 0.05"
+NLLOC_ERRORS = "model_error_s = 0.2"
 """With the default 2% and 2 s, the model error that the reference was made with."""
 NLLOC_REACH_KM = 250
 
@@ -94,10 +94,10 @@ def coverage() -> None:
         row(f"1,000 simulated events, {label}", f"{inside:.1%} inside the 68% ellipsoid")
 
 
-def plain_rms_s(
+def residuals_s(
     workspace: Workspace, events: pd.DataFrame, model: VelocityModel, terms: pd.DataFrame
-) -> float:
-    """Over all the picks, unweighted, with our travel times through the given model."""
+) -> Any:
+    """Of all the picks, with our travel times through the given model."""
     delays = {f"{t.network}.{t.station}": (t.p_delay_s, t.s_delay_s) for t in terms.itertuples()}
     setup = replace(workspace.setup, model=model, station_terms=delays)
     picks = pd.read_csv(DATA / "italy" / "velest" / "picks.csv", dtype=str)
@@ -112,7 +112,7 @@ def plain_rms_s(
             :, 0
         ]
         residuals.append(seconds(own["time"]) - origin_s - times_s)
-    return float(np.sqrt(np.mean(np.concatenate(residuals) ** 2)))
+    return np.abs(np.concatenate(residuals))
 
 
 def velest() -> None:
@@ -125,16 +125,22 @@ def velest() -> None:
         inversion_s = timed(partial(project.invert_model, adopt=False))[1]
         report, whole_s = timed(project.invert_model)
         workspace, theirs = Workspace(folder), pd.read_csv(reference / "velest_station_terms.csv")
-        ours_s = plain_rms_s(
+        ours_s = residuals_s(
             workspace, project.events(), workspace.setup.model, report.station_terms
         )
         velest_events = reference_events(reference / "velest_events.csv")
-        theirs_s = plain_rms_s(
+        theirs_s = residuals_s(
             workspace, velest_events, read_model(reference / "velest_model.csv"), theirs
         )
     both = report.station_terms.merge(theirs, on=["network", "station"])
     agreement = [both[f"{phase}_delay_s_x"].corr(both[f"{phase}_delay_s_y"]) for phase in "ps"]
-    row("italy/velest, RMS of all picks", f"{ours_s:.4f} s; VELEST {theirs_s:.4f} s")
+    measures: dict[str, Any] = {
+        "RMS of all picks": lambda sizes: np.sqrt(np.mean(sizes**2)),
+        "RMS of the best 95%": lambda sizes: np.sqrt(np.mean(np.sort(sizes)[: -sizes.size // 20] ** 2)),
+        "mean absolute residual": np.mean,
+    }
+    for name, measure in measures.items():
+        row(f"italy/velest, {name}", f"{measure(ours_s):.4f} s; VELEST {measure(theirs_s):.4f} s")
     row("italy/velest, correlation of station terms", "P {:.2f}, S {:.2f}".format(*agreement))
     row(
         "italy/velest, CPU time",

@@ -96,7 +96,8 @@ def cluster() -> None:
         relative_m = 1000 * relative_errors_km(project.events(), truth.events, FRAME).median()
     row(
         "simulated cluster, from waveforms",
-        f"{single_m:.0f} m single-event, {relative_m:.1f} m relocated: {single_m / relative_m:.1f} times smaller",
+        f"{single_m:.0f} m single-event, {relative_m:.1f} m relocated:"
+        f" {single_m / relative_m:.1f} times smaller",
     )
 
 
@@ -113,7 +114,7 @@ def at_scale(n_events: int) -> None:
     rng = np.random.default_rng(6)
     places = in_cylinder(n_events, 50, (2, 30), rng)
     with scratch() as folder:
-        project, truth, _ = simulated_project(folder, places, rng, n_stations=15)
+        project, truth, _ = simulated_project(folder, places, rng, n_stations=18)
         truth.assign(depth_km=truth["depth_km"] + rng.normal(0, 0.5, n_events)).to_csv(
             folder / "events.csv", index=False
         )
@@ -131,9 +132,8 @@ def at_scale(n_events: int) -> None:
                     )
                     file.write(f"# {first} {second} 0\n")
                     for receiver, phase in zip(*np.nonzero(rng.random(dt_s.shape) < 0.5)):
-                        file.write(
-                            f"{setup.stations.sites[receiver].station} {dt_s[receiver, phase]:.4f} 0.9 {'PS'[phase]}\n"
-                        )
+                        name = setup.stations.sites[receiver].station
+                        file.write(f"{name} {dt_s[receiver, phase]:.4f} 0.9 {'PS'[phase]}\n")
         project.import_dtcc(folder / "dt.cc")
         with ProcessPoolExecutor(1, get_context("spawn")) as fresh:
             report, cpu_s, peak_gb = fresh.submit(_relocate, folder).result()

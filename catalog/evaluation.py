@@ -57,7 +57,7 @@ class Evaluation:
         return class_table(self.picks)
 
     def confusion(self, phase: str) -> tuple[pd.DataFrame, pd.DataFrame]:
-        """Counts, and the spread of the residuals, by reference class (rows) and automatic class."""
+        """Counts, and the residuals' spread, by reference class (rows) and automatic class."""
         picks = self.picks[self.picks["phase"] == phase]
         rows = picks["reference_quality"].map(lambda q: "none" if pd.isna(q) else str(int(q)))
         columns = picks["quality"].map(lambda q: "none" if pd.isna(q) else str(int(q)))
@@ -88,9 +88,9 @@ def match_events(
     found = found.dropna(subset="latitude").sort_values("time")
     ours, theirs = _pairs_within(seconds(found["time"]), seconds(reference["time"]), within_s)
     a, b = found.iloc[ours].reset_index(), reference.iloc[theirs].reset_index()
-    corners = (
+    corners: list[Any] = [
         np.asarray(side[name], float) for side in (a, b) for name in ("longitude", "latitude")
-    )
+    ]
     pairs = pd.DataFrame(
         {
             "found_id": a["event_id"],
@@ -150,9 +150,7 @@ def polarity_agreement(matched: pd.DataFrame) -> tuple[float, float]:
     signed = matched[matched["reference_polarity"].isin(("U", "D")) & (matched["phase"] == "P")]
     given = signed[signed["polarity"].isin(("U", "D"))]
     agree = (given["polarity"] == given["reference_polarity"]).sum()
-    return len(given) / len(signed) if len(signed) else math.nan, agree / len(given) if len(
-        given
-    ) else math.nan
+    return len(given) / (len(signed) or math.nan), agree / (len(given) or math.nan)
 
 
 def _pairs_within(ordered: Any, others: Any, within: float) -> tuple[Any, Any]:

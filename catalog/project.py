@@ -28,7 +28,7 @@ if TYPE_CHECKING:
     from catalog.stages.locating import LocateReport
     from catalog.stages.relocating import RelocateReport
     from catalog.stages.status import Status
-    from db.queries import EventFilter
+    from db.filters import EventFilter
 
 FilePath = str | PathLike[str]
 
@@ -69,7 +69,7 @@ class Project:
     def run(
         self, start: Any = None, end: Any = None, *, workers: int | None = None, redo: bool = False
     ) -> RunReport:
-        """Process the slices that are due and overlap a span; with `redo`, also those that are not."""
+        """Process the due slices that overlap a span; with `redo`, all that do."""
         from catalog.stages.ingest import ingest
 
         return ingest(
@@ -113,7 +113,7 @@ class Project:
         return self._frame(queries.station_magnitudes(event_filter(**filters)))
 
     def differential_times(self) -> pd.DataFrame:
-        """`dt_s` is the first event's travel time minus the second's, from the preferred origins."""
+        """`dt_s` is the first event's travel time minus the second's, by the preferred origins."""
         from db import differences
 
         return self._frame(differences.listing())
@@ -254,7 +254,7 @@ def event_filter(
     order: str = "time",
     **others: Any,
 ) -> EventFilter:
-    from db.queries import ORDERS, EventFilter
+    from db.filters import ORDERS, EventFilter
 
     if grade is not None and grade.upper() not in ("A", "B", "C", "D"):
         raise HypocatError(f"grade {grade!r} is not one of A, B, C, D")

@@ -104,7 +104,7 @@ class LocationSettings(Section):
 
 
 class MagnitudeSettings(Section):
-    """ML = log10 A + `log_distance` log10 R + `linear_distance` R + `constant`; A in nm, R in km."""
+    """ML = log10 A + log_distance log10 R + linear_distance R + constant; A in nm, R in km."""
 
     log_distance: float = _setting(1.11, "Geometrical spreading (Hutton and Boore 1987).")
     linear_distance: float = _setting(0.00189, "Attenuation.")

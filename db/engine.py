@@ -1,5 +1,7 @@
 """Opening a catalog, at the current version of the schema."""
 
+import math
+import sqlite3
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -9,6 +11,7 @@ import sqlalchemy as sa
 
 REVISION = "0001"
 """The newest migration. Knowing it spares every start the import of Alembic."""
+_WRITER_LOCK = 0x6879706F
 
 
 class SchemaError(Exception):
@@ -17,7 +20,14 @@ class SchemaError(Exception):
 
 def open_engine(url: str | sa.URL) -> sa.Engine:
     """Connect, creating or migrating the tables if need be."""
-    engine = sa.create_engine(url)
+    url = sa.make_url(url)
+    if url.get_backend_name() in ("postgres", "postgresql"):
+        url = url.set(drivername="postgresql+psycopg")
+        url = url.update_query_dict({"connect_timeout": "10", **url.query})
+    elif url.get_backend_name() != "sqlite":
+        raise SchemaError("only SQLite and PostgreSQL are supported")
+    # A connection costs little beside a client that waits for one.
+    engine = sa.create_engine(url, pool_pre_ping=True, max_overflow=60)
     if engine.dialect.name == "sqlite":
         sa.event.listen(engine, "connect", _configure_sqlite)
         sa.event.listen(engine, "begin", _begin_sqlite)
@@ -29,6 +39,9 @@ def open_engine(url: str | sa.URL) -> sa.Engine:
         raise SchemaError(f"it was written by a newer hypocat (schema {revision})")
     if revision != REVISION:
         _migrate(engine)
+    if engine.dialect.name == "sqlite":
+        sa.event.listen(engine, "checkout", lambda *_: _require_file(url.database or ""))
+        sa.event.listen(engine, "do_connect", lambda *_: _require_file(url.database or ""))
     return engine
 
 
@@ -36,7 +49,16 @@ def open_engine(url: str | sa.URL) -> sa.Engine:
 def writing(engine: sa.Engine) -> Iterator[sa.Connection]:
     """A transaction that holds the write lock from its start."""
     with engine.execution_options(writes=True).begin() as connection:
+        if connection.dialect.name == "postgresql":
+            connection.execute(sa.select(sa.func.pg_advisory_xact_lock(_WRITER_LOCK)))
         yield connection
+
+
+def _require_file(path: str) -> None:
+    """SQLite would go on in a deleted file, or start an empty one in place of a lost disk's."""
+    if not Path(path).is_file():
+        cause = sqlite3.OperationalError(f"{path} has gone")
+        raise sa.exc.OperationalError(None, None, cause)
 
 
 def _migrate(engine: sa.Engine) -> None:
@@ -55,6 +77,11 @@ def _configure_sqlite(connection: Any, _record: Any) -> None:
     connection.isolation_level = None  # we begin transactions ourselves
     for pragma in ("busy_timeout=60000", "foreign_keys=ON", "journal_mode=WAL"):
         connection.execute(f"PRAGMA {pragma}")
+    try:
+        connection.execute("SELECT sin(0)")
+    except sqlite3.OperationalError:  # a build without mathematics
+        for name, function in (("sin", math.sin), ("cos", math.cos)):
+            connection.create_function(name, 1, lambda x, f=function: x if x is None else f(x))
 
 
 def _begin_sqlite(connection: sa.Connection) -> None:

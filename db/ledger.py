@@ -12,7 +12,7 @@ import sqlalchemy as sa
 
 from db import tables
 from db.rows import Provenance, Solution
-from db.writing import add_event, add_solutions
+from db.writing import add_event, add_solutions, now_us, paged, refresh_events
 
 BORDER_US = 10_000_000
 """How far beyond its ends a slice reports events."""
@@ -66,7 +66,9 @@ def commit_slice(connection: sa.Connection, result: SliceResult, provenance: Pro
 def _merge_events(connection: sa.Connection, result: SliceResult, provenance: Provenance) -> int:
     known = _known_events(connection, result)
     matches = _pair_up(result.solutions, known)
-    preferred, alternative, claimed, n_new = [], [], [], 0
+    preferred: list[tuple[int, Solution]] = []
+    alternative: list[tuple[int, Solution]] = []
+    claimed, drafts, n_new = [], [], 0
     for number, solution in enumerate(result.solutions):
         match = matches.get(number)
         if match is None:
@@ -79,20 +81,51 @@ def _merge_events(connection: sa.Connection, result: SliceResult, provenance: Pr
         imported = match is not None and match.row.source == "imported"
         if match is None or not _unchanged(match, solution):
             (alternative if imported else preferred).append((event_id, solution))
+            if match and not imported and match.row.run_id == provenance.run_id:
+                drafts.append(match.row.origin_id)
         if not imported:
             claimed.append(event_id)
     add_solutions(connection, preferred, provenance)
     add_solutions(connection, alternative, provenance, prefer=False)
+    _discard(connection, drafts)
 
     lost = {k.row.id for k in known if _answers_for(k.row, result)} - set(claimed)
-    changes = [{"e": e, "s": "withdrawn"} for e in lost] + [
-        {"e": e, "s": "active"} for e in claimed
-    ]
-    if changes:
-        update = tables.event.update().where(tables.event.c.id == sa.bindparam("e"))
-        values = update.values(status=sa.bindparam("s"), slice_start_us=result.start_us)
-        connection.execute(values, changes)
+    event = tables.event
+    for status, ids in (("withdrawn", list(lost)), ("active", claimed)):
+        for page in paged(ids):
+            update = event.update().where(event.c.id.in_(page))
+            connection.execute(update.values(slice_start_us=result.start_us))
+            undecided = update.where(~event.c.reviewed, event.c.status != status)
+            connection.execute(undecided.values(status=status, updated_us=now_us()))
     return n_new
+
+
+def _discard(connection: sa.Connection, origin_ids: list[int]) -> None:
+    """Delete the drafts that one run made while a slice was filling, unless they were built upon.
+
+    The service sees an hour sixty times, and would otherwise keep sixty sets of picks an event.
+    """
+    event, origin, later = tables.event, tables.origin, tables.origin.alias()
+    built_upon = sa.exists().where(later.c.event_id == event.c.id, later.c.method != "automatic")
+    unused = sa.select(origin.c.id, event.c.id).join_from(origin, event)
+    unused = unused.where(~event.c.origin_pinned, ~built_upon)
+    for page in paged(origin_ids):
+        rows = connection.execute(unused.where(origin.c.id.in_(page))).all()
+        drafts, arrival, pick = [row[0] for row in rows], tables.arrival, tables.pick
+        used = sa.select(arrival.c.pick_id).where(arrival.c.origin_id.in_(drafts))
+        pick_ids = connection.scalars(used).all()
+        for table in (arrival, tables.magnitude, tables.station_magnitude):
+            connection.execute(table.delete().where(table.c.origin_id.in_(drafts)))
+        connection.execute(origin.delete().where(origin.c.id.in_(drafts)))
+        for picks in paged(pick_ids):
+            connection.execute(
+                pick.delete().where(pick.c.id.in_(picks), pick.c.source != "imported")
+            )
+        event_ids = [row[1] for row in rows]
+        sized = sa.exists().where(tables.magnitude.c.id == event.c.preferred_magnitude_id)
+        unsized = event.update().where(event.c.id.in_(event_ids), ~sized)
+        connection.execute(unsized.values(preferred_magnitude_id=None))
+        refresh_events(connection, event_ids)
 
 
 def _known_events(connection: sa.Connection, result: SliceResult) -> list[_Known]:
@@ -102,19 +135,19 @@ def _known_events(connection: sa.Connection, result: SliceResult) -> list[_Known
         .where(other.c.event_id == event.c.id, other.c.method.in_(("automatic", "imported")))
         .scalar_subquery()
     )
-    reach = 3 * BORDER_US
+    reach, size = 3 * BORDER_US, tables.magnitude.c
     nearby = event.c.time_us.between(result.start_us - reach, result.end_us + reach)
     near = (
         sa.select(
             *event.c["id", "source", "status", "slice_start_us"],
-            *origin.c["time_us", "latitude", "longitude"],
+            *origin.c["time_us", "latitude", "longitude", "depth_km", "run_id"],
             origin.c.id.label("origin_id"),
             ledger.c.end_us.label("slice_end_us"),
-            tables.magnitude.c.value.label("magnitude"),
+            size.value.label("magnitude"),
         )
         .join_from(event, origin, origin.c.id == reference)
         .outerjoin(ledger, ledger.c.start_us == event.c.slice_start_us)
-        .outerjoin(tables.magnitude, tables.magnitude.c.origin_id == origin.c.id)
+        .outerjoin(tables.magnitude, (size.origin_id == origin.c.id) & (size.type == "ML"))
         .where(nearby | (event.c.slice_start_us == result.start_us))
     )
     known = {row.origin_id: _Known(row) for row in connection.execute(near)}
@@ -170,10 +203,8 @@ def _coincide(row: sa.Row, solution: Solution) -> bool:
 def _unchanged(known: _Known, solution: Solution) -> bool:
     magnitude = solution.magnitude.value if solution.magnitude else None
     origin, row = solution.origin, known.row
-    same_place = abs(row.latitude - origin.latitude) + abs(row.longitude - origin.longitude) < 1e-5
-    same_time = abs(row.time_us - origin.time_us) < 1000
-    same_picks = known.picks == _pick_times(solution)
-    return bool(same_place and same_time and same_picks and row.magnitude == magnitude)
+    same_origin = (row.time_us, row.latitude, row.longitude, row.depth_km) == origin[1:5]
+    return bool(same_origin and known.picks == _pick_times(solution) and row.magnitude == magnitude)
 
 
 def _answers_for(row: sa.Row, result: SliceResult) -> bool:
@@ -183,7 +214,9 @@ def _answers_for(row: sa.Row, result: SliceResult) -> bool:
 
 
 def _neighbour_prevails(row: sa.Row, solution: Solution, result: SliceResult) -> bool:
-    if row.slice_end_us is None or row.slice_start_us == result.start_us or row.status != "active":
+    if row.slice_end_us is None or row.slice_start_us == result.start_us:
+        return False
+    if row.status == "withdrawn":
         return False
     theirs = (row.slice_start_us <= row.time_us < row.slice_end_us, -row.slice_start_us)
     ours = (result.start_us <= solution.origin.time_us < result.end_us, -result.start_us)

@@ -1,82 +1,21 @@
-"""The one set of filters and listings behind the command line and the Python API."""
+"""The listings behind the command line, the Python interface and the service."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import sqlalchemy as sa
 
-from db.tables import arrival, event, magnitude, origin, pick, station_magnitude, velocity_model
-
-ORDERS = ("time", "-time", "magnitude", "-magnitude")
-
-
-@dataclass(frozen=True)
-class EventFilter:
-    """Conditions on an event's preferred origin and magnitude. None leaves one open."""
-
-    event_ids: Sequence[str] | None = None
-    start_us: int | None = None
-    end_us: int | None = None
-    min_latitude: float | None = None
-    max_latitude: float | None = None
-    min_longitude: float | None = None
-    max_longitude: float | None = None
-    """Less than `min_longitude` for a box across the antimeridian."""
-    min_depth_km: float | None = None
-    max_depth_km: float | None = None
-    min_magnitude: float | None = None
-    max_magnitude: float | None = None
-    min_picks: int | None = None
-    min_score: int | None = None
-    max_gap_deg: float | None = None
-    max_rms_s: float | None = None
-    grade: str | None = None
-    """The worst grade to include."""
-    withdrawn: bool = False
-    """Whether to include events that reprocessing no longer finds."""
-    order: str = "time"
-    limit: int | None = None
-
-    def apply(self, query: sa.Select[Any]) -> sa.Select[Any]:
-        """Restrict, order and cut a query on events joined to their origin and magnitude."""
-        ranges = (
-            (event.c.time_us, self.start_us, None if self.end_us is None else self.end_us - 1),
-            (origin.c.latitude, self.min_latitude, self.max_latitude),
-            (origin.c.depth_km, self.min_depth_km, self.max_depth_km),
-            (magnitude.c.value, self.min_magnitude, self.max_magnitude),
-            (origin.c.n_picks, self.min_picks, None),
-            (origin.c.pick_score, self.min_score, None),
-            (origin.c.gap_deg, None, self.max_gap_deg),
-            (origin.c.rms_s, None, self.max_rms_s),
-            (origin.c.grade, None, self.grade),
-        )
-        query = query.where(*(column >= low for column, low, _ in ranges if low is not None))
-        query = query.where(*(column <= high for column, _, high in ranges if high is not None))
-        if self.min_longitude is not None or self.max_longitude is not None:
-            query = query.where(_within_longitudes(self.min_longitude, self.max_longitude))
-        if self.event_ids is not None:
-            query = query.where(event.c.public_id.in_(self.event_ids))
-        if not self.withdrawn:
-            query = query.where(event.c.status == "active")
-        key = magnitude.c.value if "magnitude" in self.order else event.c.time_us
-        ordered = key.desc() if self.order.startswith("-") else key.asc()
-        first = ordered.nulls_last() if "magnitude" in self.order else ordered
-        return query.order_by(first, event.c.id).limit(self.limit)
-
-
-def _within_longitudes(west: float | None, east: float | None) -> sa.ColumnElement[bool]:
-    west, east = -180 if west is None else west, 180 if east is None else east
-    if east - west >= 360:
-        return sa.true()
-    west, east = (side - 360 if side > 180 else side for side in (west, east))
-    sides = (origin.c.longitude >= west, origin.c.longitude <= east)
-    return sa.and_(*sides) if west <= east else sa.or_(*sides)
-
-
-_PREFERRED = event.outerjoin(origin, origin.c.id == event.c.preferred_origin_id).outerjoin(
-    magnitude, magnitude.c.id == event.c.preferred_magnitude_id
+from db.filters import EventFilter
+from db.tables import (
+    arrival,
+    event,
+    magnitude,
+    mechanism,
+    origin,
+    pick,
+    station_magnitude,
+    velocity_model,
 )
+
 _QUALITY = origin.c[
     "gap_deg",
     "n_s_picks",
@@ -98,22 +37,26 @@ _PICK_MEASURES = pick.c["time_us", "uncertainty_s", "quality", "polarity_up", "l
 
 def chosen_events(chosen: EventFilter) -> sa.Subquery:
     """The rows of the event table that pass the filter."""
-    return chosen.apply(sa.select(event).select_from(_PREFERRED)).subquery()
+    return chosen.select(event).subquery()
 
 
 def events(chosen: EventFilter) -> sa.Select[Any]:
     """A row for each event, with its preferred origin and magnitude."""
+    wanted = chosen_events(chosen)
     columns = (
-        event.c.public_id.label("event_id"),
-        event.c.time_us,
-        *origin.c["latitude", "longitude", "depth_km"],
-        magnitude.c.value.label("magnitude"),
+        wanted.c.public_id.label("event_id"),
+        *wanted.c["time_us", "latitude", "longitude", "depth_km", "magnitude"],
         *origin.c["rms_s", "n_picks"],
         magnitude.c.type.label("magnitude_type"),
         *_QUALITY,
-        event.c.status,
+        *wanted.c["status", "type", "reviewed"],
     )
-    return chosen.apply(sa.select(*columns).select_from(_PREFERRED))
+    return (
+        sa.select(*columns)
+        .outerjoin_from(wanted, origin, origin.c.id == wanted.c.preferred_origin_id)
+        .outerjoin(magnitude, magnitude.c.id == wanted.c.preferred_magnitude_id)
+        .order_by(*chosen.ordering(wanted))
+    )
 
 
 def origins(chosen: EventFilter) -> sa.Select[Any]:
@@ -125,6 +68,7 @@ def origins(chosen: EventFilter) -> sa.Select[Any]:
         *_QUALITY,
         (origin.c.id == wanted.c.preferred_origin_id).label("preferred"),
         *origin.c["cov_ee", "cov_en", "cov_ed", "cov_nn", "cov_nd", "cov_dd"],
+        origin.c.id.label("origin_id"),
         *origin.c["run_id", "velocity_model_id"],
     )
     query = sa.select(*columns).join_from(wanted, origin, origin.c.event_id == wanted.c.id)
@@ -216,6 +160,23 @@ def station_magnitudes(chosen: EventFilter) -> sa.Select[Any]:
     return query.order_by(wanted.c.time_us, wanted.c.id, station_magnitude.c.distance_km)
 
 
+def mechanisms(chosen: EventFilter, *, every: bool = False) -> sa.Select[Any]:
+    """Each event's preferred mechanism, or `every` one that it has."""
+    wanted, hidden = chosen_events(chosen), ("id", "event_id", "origin_id", "details")
+    angles = mechanism.c["strike", "dip", "rake", "quality", "mw", "centroid_depth_km"]
+    others = [
+        c for c in mechanism.c if c.name not in hidden and c.name not in [a.name for a in angles]
+    ]
+    preferred = mechanism.c.id == wanted.c.preferred_mechanism_id
+    return (
+        sa.select(wanted.c.public_id.label("event_id"), *angles)
+        .add_columns(*wanted.c["time_us", "latitude", "longitude", "depth_km", "magnitude"])
+        .add_columns(*others, preferred.label("preferred"))
+        .join_from(wanted, mechanism, mechanism.c.event_id == wanted.c.id if every else preferred)
+        .order_by(*chosen.ordering(wanted), mechanism.c.id)
+    )
+
+
 def velocity_models() -> sa.Select[Any]:
     """The versions of the velocity model."""
     model, rms_s = velocity_model.c, velocity_model.c.report["rms_s"].as_float().label("rms_s")
@@ -224,7 +185,7 @@ def velocity_models() -> sa.Select[Any]:
 
 
 def _of_station_and_phase(
-    query: sa.Select[Any], station: str | None, phase_column: Any, phase: str | None
+    query: Any, station: str | None, phase_column: Any, phase: str | None
 ) -> sa.Select[Any]:
     if station:
         network, _, code = station.rpartition(".")

@@ -1,7 +1,7 @@
 """What goes into the tables. Fields are named as the columns are."""
 
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 
 class OriginRow(NamedTuple):
@@ -95,6 +95,34 @@ class Solution:
     arrivals: list[ArrivalRow] = field(default_factory=list)
     magnitude: MagnitudeRow | None = None
     station_magnitudes: list[StationMagnitudeRow] = field(default_factory=list)
+    follows: int | None = None
+    """The event's newest origin when work on this one began. A newer one makes this one stale."""
+
+
+class MechanismRow(NamedTuple):
+    method: str
+    strike: float
+    dip: float
+    rake: float
+    quality: str | None = None
+    rank: int = 1
+    uncertainty_deg: float | None = None
+    gap_deg: float | None = None
+    n_stations: int | None = None
+    probability: float | None = None
+    polarity_misfit: float | None = None
+    distribution_ratio: float | None = None
+    mw: float | None = None
+    centroid_depth_km: float | None = None
+    double_couple_share: float | None = None
+    variance_reduction: float | None = None
+    m_rr: float | None = None
+    m_tt: float | None = None
+    m_pp: float | None = None
+    m_rt: float | None = None
+    m_rp: float | None = None
+    m_tp: float | None = None
+    details: dict[str, Any] | None = None
 
 
 class Provenance(NamedTuple):

@@ -9,6 +9,7 @@ from sqlalchemy import (
     Column,
     Double,
     ForeignKey,
+    Index,
     Integer,
     LargeBinary,
     MetaData,
@@ -78,11 +79,27 @@ event = Table(
     _id(),
     *_required(Text, "public_id", unique=True),
     *_required(Text, "source"),  # "automatic" or "imported"
-    *_required(Text, "status"),  # "active" or "withdrawn"
-    *_required(BigInteger, "time_us", index=True),  # of the preferred origin, or the first pick
+    *_required(Text, "status"),  # "active", "withdrawn" by reprocessing, or "rejected" by a person
+    *_required(Text, "type"),  # one of QuakeML's
+    *_required(Boolean, "reviewed origin_pinned"),  # a person has decided the status, the origin
+    *_required(BigInteger, "updated_us"),
     Column("slice_start_us", BigInteger, index=True),  # the slice that answers for the event
     # No foreign keys: they would form a cycle with the tables that point back here.
-    *_optional(Integer, "preferred_origin_id preferred_magnitude_id"),
+    *_optional(Integer, "preferred_origin_id preferred_magnitude_id preferred_mechanism_id"),
+    # Copied from the preferred rows, so that the usual filters need read only the index.
+    *_required(BigInteger, "time_us"),  # of the first pick while there is no origin
+    *_optional(Double, "latitude longitude depth_km magnitude"),
+    Index("ix_event_filters", *"time_us id magnitude latitude longitude depth_km status".split()),
+    Index("ix_event_magnitude", "magnitude"),
+)
+
+review = Table(
+    "review",
+    metadata,
+    _id(),
+    _link("event", index=True),
+    *_required(BigInteger, "time_us"),
+    *_required(Text, "decision note"),
 )
 
 origin = Table(
@@ -169,6 +186,65 @@ differential_time = Table(
     # The first event's arrival time minus the second's, which no relocation changes.
     *_required(BigInteger, "difference_us"),
     *_required(Double, "weight"),
+)
+
+mechanism = Table(
+    "mechanism",
+    metadata,
+    _id(),
+    _link("event", index=True),
+    _link("run"),
+    Column("origin_id", Integer, ForeignKey("origin.id", ondelete="SET NULL"), index=True),
+    *_required(Text, "method"),  # "first-motion", "waveform", "cut-and-paste" or "imported"
+    *_required(Integer, "rank"),  # 1, or more for the other solutions that the same data allow
+    *_required(Double, "strike dip rake"),
+    *_optional(Text, "quality"),
+    *_optional(Double, "uncertainty_deg gap_deg"),
+    *_optional(Integer, "n_stations"),
+    *_optional(Double, "probability polarity_misfit distribution_ratio"),
+    *_optional(Double, "mw centroid_depth_km double_couple_share variance_reduction"),
+    *_optional(Double, "m_rr m_tt m_pp m_rt m_rp m_tp"),  # N m, on the axes up, south and east
+    *_optional(JSON, "details"),  # polarities, or waveform fits and rejected channels
+)
+
+stress = Table(
+    "stress",
+    metadata,
+    _id(),
+    _link("run", index=True),
+    *_required(Text, "region"),
+    *_required(JSON, "result"),
+)
+
+station_day = Table(
+    "station_day",
+    metadata,
+    *_required(Text, "network station", primary_key=True),
+    Column("start_us", BigInteger, primary_key=True, autoincrement=False),
+    *_required(Text, "fingerprint"),
+    *_required(Double, "availability"),
+    *_optional(Double, "noise_db"),
+)
+
+station_health = Table(
+    "station_health",
+    metadata,
+    *_required(Text, "network station", primary_key=True),
+    _link("run"),
+    *_required(JSON, "result"),
+)
+
+correction = Table(
+    "correction",
+    metadata,
+    _id(),
+    _link("run"),
+    *_required(Text, "network station"),
+    *_required(Text, "kind"),  # "clock", "orientation" or "polarity"
+    *_required(Text, "status"),  # "proposed", "accepted" or "dismissed"
+    *_optional(BigInteger, "start_us end_us"),
+    *_required(Double, "value drift_s_per_day"),
+    *_required(Text, "evidence"),
 )
 
 archive_file = Table(

@@ -1,6 +1,7 @@
 """Adding to the catalog. Nothing here overwrites or deletes a result."""
 
-from collections.abc import Iterable, Sequence
+import time
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from datetime import UTC, datetime, timedelta
 from typing import Any
 
@@ -56,6 +57,10 @@ def add_event(
         public_id=public_id,
         source=source,
         status="active",
+        type="earthquake",
+        reviewed=False,
+        origin_pinned=False,
+        updated_us=now_us(),
         time_us=time_us,
     )
 
@@ -84,7 +89,9 @@ def add_solutions(
     *,
     prefer: bool = True,
 ) -> None:
-    """Give each (event id, solution) its new origin. An event keeps its magnitude if it has none."""
+    """Give each (event id, solution) its new origin, and its magnitude if it has one."""
+    newest = newest_origins(connection, [e for e, solution in solutions if solution.follows])
+    solutions = [(e, s) for e, s in solutions if s.follows in (None, newest.get(e))]
     owned = [(event_id, pick) for event_id, solution in solutions for pick in solution.picks]
     pick_ids = iter(add_picks(connection, owned, provenance.run_id, "automatic"))
     first_origin = next_id(connection, tables.origin)
@@ -96,33 +103,66 @@ def add_solutions(
         columns.setdefault(table, (*row._fields, *keys))
         rows.setdefault(table, []).append((*row, *keys.values()))
 
-    preferences = []
+    origins, magnitudes = {}, {}
     for number, (event_id, solution) in enumerate(solutions):
-        origin_id, magnitude_id = first_origin + number, None
+        origin_id = origins[event_id] = first_origin + number
         add(tables.origin, solution.origin, id=origin_id, event_id=event_id, **provenance._asdict())
         for arrival in solution.arrivals:
             add(tables.arrival, arrival, origin_id=origin_id, pick_id=next(pick_ids))
         if solution.magnitude:
-            magnitude_id = first_magnitude + number
-            add(tables.magnitude, solution.magnitude, id=magnitude_id, origin_id=origin_id)
+            magnitudes[event_id] = first_magnitude + number
+            add(tables.magnitude, solution.magnitude, id=magnitudes[event_id], origin_id=origin_id)
         for measured in solution.station_magnitudes:
             add(tables.station_magnitude, measured, origin_id=origin_id)
-        preferences.append(
-            {"e": event_id, "o": origin_id, "m": magnitude_id, "t": solution.origin.time_us}
-        )
     for table, listed in rows.items():
         insert_many(connection, table, columns[table], listed)
-    if prefer and preferences:
-        event = tables.event
-        magnitude = sa.func.coalesce(
-            sa.bindparam("m", type_=sa.Integer), event.c.preferred_magnitude_id
-        )
-        update = event.update().where(event.c.id == sa.bindparam("e"))
-        connection.execute(
-            update.values(
-                preferred_origin_id=sa.bindparam("o"),
-                preferred_magnitude_id=magnitude,
-                time_us=sa.bindparam("t"),
-            ),
-            preferences,
-        )
+    if prefer:
+        set_preferred(connection, "origin", origins, ~tables.event.c.origin_pinned)
+        size = tables.magnitude.c
+        from_tensor = (size.id == tables.event.c.preferred_magnitude_id) & (size.type == "Mwr")
+        set_preferred(connection, "magnitude", magnitudes, ~sa.exists().where(from_tensor))
+    refresh_events(connection, list(origins))
+
+
+def newest_origins(connection: sa.Connection, event_ids: Sequence[int]) -> dict[int, int]:
+    origin = tables.origin.c
+    query = sa.select(origin.event_id, sa.func.max(origin.id)).group_by(origin.event_id)
+    pages = (connection.execute(query.where(origin.event_id.in_(p))) for p in paged(event_ids))
+    return {row[0]: row[1] for page in pages for row in page}
+
+
+def set_preferred(
+    connection: sa.Connection, kind: str, ids: Mapping[int, int | None], *conditions: Any
+) -> None:
+    """Prefer these origins, magnitudes or mechanisms, by event. `refresh_events` must follow."""
+    if ids:
+        update = tables.event.update().where(tables.event.c.id == sa.bindparam("e"), *conditions)
+        values = update.values({f"preferred_{kind}_id": sa.bindparam("chosen")})
+        connection.execute(values, [{"e": e, "chosen": chosen} for e, chosen in ids.items()])
+
+
+def refresh_events(connection: sa.Connection, event_ids: Sequence[int]) -> None:
+    """Renew the events' copies of their preferred values, and note that they have changed."""
+    event, origin, magnitude = tables.event.c, tables.origin.c, tables.magnitude.c
+    copies: dict[str, Any] = {
+        name: sa.select(origin[name])
+        .where(origin.id == event.preferred_origin_id)
+        .scalar_subquery()
+        for name in ("time_us", "latitude", "longitude", "depth_km")
+    }
+    copies["time_us"] = sa.func.coalesce(copies["time_us"], event.time_us)
+    size = sa.select(magnitude.value).where(magnitude.id == event.preferred_magnitude_id)
+    update = tables.event.update().values(
+        **copies, magnitude=size.scalar_subquery(), updated_us=now_us()
+    )
+    for page in paged(event_ids):
+        connection.execute(update.where(event.id.in_(page)))
+
+
+def paged(ids: Sequence[int]) -> Iterator[Sequence[int]]:
+    """Few enough at a time for any database's limit on a statement's parameters."""
+    return (ids[first : first + 900] for first in range(0, len(ids), 900))
+
+
+def now_us() -> int:
+    return time.time_ns() // 1000

@@ -4,12 +4,15 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
+Integer = int | np.int64
+"""Callers pass constants as `np.int64`, or Numba would compile the callee anew for each value."""
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
-# Infinity marks a path that does not exist, so the fast-math flags that assume finite numbers stay off.
+# Infinity marks a path that does not exist, so the flags that assume finite numbers stay off.
 _FLAGS = {"reassoc", "contract", "arcp", "nsz"}
 
 

@@ -144,7 +144,7 @@ class _Search:
     def _proposals(
         self, wanted: Array, min_log_odds: float
     ) -> list[tuple[float, int, Array, float]]:
-        """Minus a bound on the log-odds, the anchor, the source at a cell's centre, and its edge."""
+        """Minus a bound on the log-odds, the anchor, a source at a cell's centre, and its edge."""
         table, pool = self._locator.table, self.pool
         bonus, proposals = cluster_bonus(self._grid.cells, self._known), []
         for station, (numbers, others, moveout) in self._around.items():

@@ -1,7 +1,8 @@
 """Relative relocation by double differences (Waldhauser and Ellsworth 2000).
 
 Each kind of time is weighted by the scatter of its own residuals, so the correlation times take
-over from the catalog's by themselves as the cluster sharpens. A cluster's centroid stays put.
+over from the catalog's by themselves as the cluster sharpens. A weak tie of each event to its
+start holds the centroid, which differences barely constrain.
 """
 
 import math
@@ -41,8 +42,8 @@ class Stage:
 DEFAULT_SCHEDULE = (
     Stage(3, 1.0, 0.05, cutoff=20, damping=0.03),
     Stage(3, 1.0, 0.3, cutoff=8, damping=0.01),
-    Stage(4, 0.3, 1.0, cutoff=10),
-    Stage(6, 0.3, 1.0, cutoff=6),
+    Stage(4, 0.15, 1.0, cutoff=10),
+    Stage(6, 0.15, 1.0, cutoff=6),
 )
 
 
@@ -86,12 +87,10 @@ def relocate(
     before = _residuals(data, links, trace(table, links.ray_keys, current))
     cluster = _clusters(links, weight, n_events)
     if cluster.max() < 0:
-        return Relocation(
-            sources, cluster, *(_fit(before[k], before[k], weight[k] < 0) for k in kinds), None
-        )  # type: ignore[call-arg]
-    group = np.where(cluster < 0, cluster.max() + 1 + np.arange(n_events), cluster)
+        unused = [Fit(own.time_s.size, 0, math.nan, math.nan) for own in (catalog, correlation)]
+        return Relocation(sources, cluster, unused[0], unused[1], None)
 
-    for stage in (stage for stage in schedule for _ in range(stage.iterations)):
+    for stage in (each for each in schedule for _ in range(each.iterations)):
         traced = trace(table, links.ray_keys, current)
         residual = _residuals(data, links, traced)
         first, second = links.pair_events.T
@@ -108,7 +107,7 @@ def relocate(
         side = right_side(links, traced, weight**2 * residual, n_events)
         side -= (current - start) / _START_SIGMA**2
         damped = diagonal * (1 + stage.damping * np.eye(4))
-        moved = current + solve(damped, off, links.pair_events, group, side)
+        moved = current + solve(damped, off, links.pair_events, side)
         # An event that would leave the ground goes halfway to it instead.
         moved[:, 2] = np.clip(moved[:, 2], (current[:, 2] + ground_km) / 2, table.depths_km[-1])
         current = moved
@@ -125,7 +124,9 @@ def relocate(
             pull -= np.bincount(links.rays[1], weight**2 * after, len(traced))
             side = np.zeros((n_events, 4))
             np.add.at(side, links.ray_keys[:, 0], (signs * pull)[:, None] * traced[:, :4])
-            shift[:] = solve(diagonal, off, links.pair_events, group, side)
+            shift[:] = solve(diagonal, off, links.pair_events, side)
+        for members in (cluster == number for number in range(cluster.max() + 1)):
+            shifts[:, members] -= shifts[:, members].mean(axis=1, keepdims=True)
         covariance = np.einsum("bei,bej->eij", shifts, shifts) / bootstraps
     fits = [_fit(before[kind], after[kind], weight[kind] > 0) for kind in kinds]
     return Relocation(

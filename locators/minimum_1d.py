@@ -26,7 +26,7 @@ class Events(NamedTuple):
     sources: Array
 
     @staticmethod
-    def of(picks: Sequence[Arrivals], sources: Sequence[Array]) -> "Events":
+    def of(picks: Sequence[Arrivals], sources: Array) -> "Events":
         starts = np.cumsum([0, *(event.time_s.size for event in picks)])
         return Events(Arrivals(*map(np.concatenate, zip(*picks))), starts, np.array(sources, float))
 
@@ -70,7 +70,7 @@ def invert_layers(
     volume: Volume,
     settings: InversionSettings,
 ) -> Inversion:
-    """From starting `velocities` [phase, layer] and no station terms, by damped Gauss-Newton steps."""
+    """By damped Gauss-Newton steps, from `velocities` [phase, layer] and no station terms."""
     n_layers = tops_km.size
     seen = np.unique(events.picks.receiver)
     reach_km = np.hypot(*events.sources[:, :2].T).max() + np.hypot(*receivers[seen, :2].T).max()

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from locators._jit import Array, jit
+from locators._jit import Array, Integer, jit
 from locators.traveltimes import TravelTimes, depth_row, ray
 
 S_FACTOR = 1.6
@@ -65,7 +65,7 @@ def normal_equations(
     source: Array,
     system: Array,
 ) -> float:
-    """Fill `system` [4, 5] with the reweighted equations for (x, y, depth, time); give the misfit."""
+    """Fill `system` [4, 5] with the reweighted equations for x, y, depth, time; give the misfit."""
     system[:] = 0.0
     x, y, z, origin_s = source[0], source[1], source[2], source[3]
     row = depth_row(table, z)
@@ -114,7 +114,7 @@ def geiger(
     error: ModelError,
     volume: Volume,
     source: Array,
-    iterations: int,
+    iterations: Integer,
 ) -> float:
     """Improve `source` (x, y, depth, time) in place by Geiger's (1910) method; give the misfit.
 

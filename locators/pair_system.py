@@ -68,20 +68,20 @@ def right_side(links: Links, traced: Array, weighted_residual: Array, n_events: 
     return side
 
 
-def solve(diagonal: Array, off: Array, pair_events: Array, cluster: Array, side: Array) -> Array:
-    """By preconditioned conjugate gradients, with each cluster's mean shift held at zero."""
+def solve(diagonal: Array, off: Array, pair_events: Array, side: Array) -> Array:
+    """By conjugate gradients, preconditioned with the diagonal blocks."""
     inverse, no_pairs = np.linalg.inv(diagonal), pair_events[:0]
-    step, remainder = np.zeros_like(side), _centred(side.copy(), cluster)
-    direction = guide = _centred(_multiply(inverse, off, no_pairs, remainder), cluster)
+    step, remainder = np.zeros_like(side), side.copy()
+    direction = guide = _multiply(inverse, off, no_pairs, remainder)
     size = first_size = np.vdot(remainder, guide)
     for _ in range(200):
         if size <= 1e-7 * first_size:
             break
-        image = _centred(_multiply(diagonal, off, pair_events, direction), cluster)
+        image = _multiply(diagonal, off, pair_events, direction)
         length = size / np.vdot(direction, image)
         step += length * direction
         remainder -= length * image
-        guide = _centred(_multiply(inverse, off, no_pairs, remainder), cluster)
+        guide = _multiply(inverse, off, no_pairs, remainder)
         previous, size = size, np.vdot(remainder, guide)
         direction = guide + size / previous * direction
     return step
@@ -104,16 +104,3 @@ def _multiply(diagonal: Array, off: Array, pair_events: Array, vector: Array) ->
             image[first, a] += forward
             image[second, a] += backward
     return image
-
-
-@jit
-def _centred(vector: Array, cluster: Array) -> Array:
-    totals = np.zeros((cluster.max() + 1, 5))
-    for event in range(len(vector)):
-        totals[cluster[event], 4] += 1
-        for a in range(4):
-            totals[cluster[event], a] += vector[event, a]
-    for event in range(len(vector)):
-        for a in range(4):
-            vector[event, a] -= totals[cluster[event], a] / totals[cluster[event], 4]
-    return vector

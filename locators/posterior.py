@@ -33,6 +33,7 @@ _BLUNDER_SHARE, _BLUNDER_S = 0.05, 3.0
 _WIDENING = 1.25
 _LEVELS, _SAMPLES = 48, 16
 _STARTS = 400
+_MANTLE_FROM_S = 25.0
 
 
 def _normal_points() -> Array:
@@ -55,6 +56,8 @@ def locate_posterior(
     mode, used = _mode(locator, picks, start)
     if used.sum() < FEWEST_PICKS:
         return None
+    picks = _with_mantle_errors(locator, picks, mode)
+    geiger(table, picks, used, error, volume, mode, 15)
     system = np.empty((4, 5))
     normal_equations(table, picks, used, error, mode, system)
     vague = np.diag([1.0, 1.0, 1.0, 0.0]) / volume.radius_km**2
@@ -67,8 +70,8 @@ def locate_posterior(
     depths = np.unique(np.clip(np.append(near, far), volume.top_km, volume.bottom_km))
     samples, log_weights = _sample_levels(table, picks, used, error, volume, mode, depths, _POINTS)
     heavy = np.flatnonzero(log_weights.max(axis=1) > log_weights.max() - 8)
-    ends = depths[[max(heavy[0] - 1, 0), min(heavy[-1] + 1, depths.size - 1)]]
-    depths = np.unique(np.append(depths[heavy], np.linspace(*ends, _LEVELS)))
+    top, base = depths[[max(heavy[0] - 1, 0), min(heavy[-1] + 1, depths.size - 1)]]
+    depths = np.unique(np.append(depths[heavy], np.linspace(top, base, _LEVELS)))
     samples, log_weights = _sample_levels(table, picks, used, error, volume, mode, depths, _POINTS)
 
     thickness = np.diff(np.concatenate([depths[:1], (depths[1:] + depths[:-1]) / 2, depths[-1:]]))
@@ -106,6 +109,18 @@ def fit_model_error(
             break
         locator = replace(locator, error=_likeliest_error(locator.error, *np.hstack(columns)))
     return locator.error
+
+
+def _with_mantle_errors(locator: Locator, picks: Arrivals, source: Array) -> Arrivals:
+    """Distrust the farthest head waves: they share the model's errors along the Moho.
+
+    Counted as independent, dozens of them would outvote the near stations.
+    """
+    traced, slower = locator.fit(picks, source)[0], np.where(picks.phase, 1.75, 1)
+    p_time_s, grazing = traced[:, 0] / slower, traced[:, 3] < 0.3 * np.hypot(*traced[:, 1:3].T)
+    beyond_s = np.maximum(p_time_s - max(_MANTLE_FROM_S, np.median(p_time_s)), 0)
+    extra_s = 20 * locator.error.fraction * beyond_s * slower * grazing
+    return picks._replace(sigma_s=np.hypot(picks.sigma_s, extra_s))
 
 
 def _likeliest_error(

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from locators._jit import Array, inlined, jit
+from locators._jit import Array, Integer, inlined, jit
 from locators.frame import EARTH_RADIUS_KM, surface_distance_km
 from locators.model import VelocityModel
 from locators.rays import first_arrival_times
@@ -95,7 +95,7 @@ def depth_row(table: TravelTimes, depth_km: float) -> int:
 
 @inlined
 def ray(
-    table: TravelTimes, receiver: int, phase: int, x: float, y: float, z: float, row: int
+    table: TravelTimes, receiver: int, phase: Integer, x: float, y: float, z: float, row: int
 ) -> tuple[float, float, float, float]:
     """The travel time, and its derivatives by the source's x, y and depth."""
     east, north = x - table.receivers[receiver, 0], y - table.receivers[receiver, 1]

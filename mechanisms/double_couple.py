@@ -39,4 +39,4 @@ def radiation(
     outward = np.array([sin_i * cos_a, sin_i * sin_a, cos_i])
     sv = np.array([cos_i * cos_a, cos_i * sin_a, -sin_i])
     sh = np.array([-sin_a, cos_a, 0 * cos_a])
-    return np.einsum("pi...,ij,j...->p...", np.array([outward, sv, sh]), tensor, outward)  # type: ignore[no-any-return]
+    return np.einsum("pi...,ij,j...->p...", np.array([outward, sv, sh]), tensor, outward)

@@ -25,7 +25,7 @@ def correlation_window(
     for section in (low, high, high):
         rows = np.stack([apply_biquad(row, section) for row in rows])
     window = rows[:, _SETTLING:]
-    return window / (np.abs(window).max() + 1e-30)  # type: ignore[no-any-return]
+    return window / (np.abs(window).max() + 1e-30)
 
 
 @jit

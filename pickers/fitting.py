@@ -38,7 +38,7 @@ def compare_near(
     p_s: float,
     rng: np.random.Generator,
 ) -> Comparison | None:
-    """Pick as the chain would, from a prediction that misses the (phase, time, polarity) a little."""
+    """Pick as the chain would, from a prediction a little off the (phase, time, polarity)."""
     phase, time_s, polarity = reference
     sigma_s = _PREDICTION_ERROR_S[phase] * record.time_scale * np.exp(rng.normal(0, 0.3))
     expected_s = time_s + rng.normal(0, 0.7 * sigma_s)
@@ -46,7 +46,7 @@ def compare_near(
         onset = pick_p(record, calibration, expected_s, sigma_s)
     else:
         onset = pick_s(record, calibration, p_s, expected_s, sigma_s)
-    return onset and Comparison(onset, onset.time_s - time_s, polarity, record.time_scale)
+    return Comparison(onset, onset.time_s - time_s, polarity, record.time_scale) if onset else None
 
 
 def refit(calibration: Calibration, comparisons: Sequence[Comparison]) -> Calibration:

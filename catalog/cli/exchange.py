@@ -41,9 +41,9 @@ def import_files(
         for reason, count in report.skipped.items():
             warn(f"warning: {path}: left out {count} {reason}")
         added = f"{report.events} events, {report.origins} origins and {report.picks} picks"
-        print(
-            f"{path}: added {f'{report.differential_times} differential times' if kind == Kind.dtcc else added}."
-        )
+        if kind == Kind.dtcc:
+            added = f"{report.differential_times} differential times"
+        print(f"{path}: added {added}.")
 
 
 @commands.command()

@@ -82,9 +82,7 @@ def calibrate(
         print("First motions: {:.0%} given, {:.0%} of them agree.".format(*report.polarity))
     for phase in report.unchanged:
         warn(f"warning: too few {phase} picks; {phase} keeps its calibration")
-    print(
-        f"\nWrote {output}. To use it, name it as `calibration` under [picking], or in `pick --calibration`."
-    )
+    print(f"\nWrote {output}. Name it as picking.calibration, or in `pick --calibration`.")
 
 
 @commands.command()

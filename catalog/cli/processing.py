@@ -104,9 +104,7 @@ def status(context: typer.Context, style: FormatOption = Format.table) -> None:
         write_listing(sys.stdout, ("item", "subject", "value"), rows, style)
     else:
         print(f"Events:  {state.events} ({state.withdrawn_events} more withdrawn)")
-        print(
-            f"Slices:  {state.slices}, of which {state.slices_due} due and {len(state.failures)} failed"
-        )
+        print(f"Slices:  {state.slices} ({state.slices_due} due, {len(state.failures)} failed)")
         if state.start and state.end:
             print(f"Span:    {state.start[:19]} to {state.end[:19]}")
         if longest := max(state.coverage_s.values(), default=0):

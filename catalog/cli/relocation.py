@@ -100,8 +100,8 @@ def correlate(
     print(f"Correlated {report.pairs} new pairs; {report.known_pairs} were known.")
     if report.median_coefficient:
         print(
-            f"{report.p_times} P and {report.s_times} S times, {report.without_pick} of them where a"
-            f" pick is missing; median coefficient {report.median_coefficient:.2f}."
+            f"{report.p_times} P and {report.s_times} S times, {report.without_pick} of them"
+            f" where a pick is missing; median coefficient {report.median_coefficient:.2f}."
         )
 
 
@@ -119,14 +119,14 @@ def relocate(
     with working_on(context) as project:
         report = project.relocate(bootstrap=bootstrap, **filters)
     print(
-        f"Relocated {report.relocated} events in {report.clusters} clusters; {report.unlinked} unlinked keep their origin."
+        f"Relocated {report.relocated} events in {report.clusters} clusters;"
+        f" {report.unlinked} unlinked keep their origin."
     )
     for name, fit in (("Catalog", report.catalog), ("Correlation", report.correlation)):
         if fit.kept:
             rms = f"{1000 * fit.rms_before_s:.1f} -> {1000 * fit.rms_after_s:.1f} ms"
-            print(
-                f"{name} times: {fit.kept} of {fit.times} kept ({fit.kept / fit.times:.0%}); RMS {rms}."
-            )
+            kept = f"{fit.kept} of {fit.times} kept ({fit.kept / fit.times:.0%})"
+            print(f"{name} times: {kept}; RMS {rms}.")
     for name, value in (
         ("shift", report.median_shift_km),
         ("relative error", report.median_error_km),
@@ -138,17 +138,17 @@ def relocate(
 def _print_located(report: "LocateReport") -> None:
     warn_of_stations(report.unmatched_stations)
     if report.failed:
-        warn(
-            f"warning: {len(report.failed)} events lack four picks that agree: {', '.join(report.failed[:8])}"
-        )
+        examples = ", ".join(report.failed[:8])
+        warn(f"warning: {len(report.failed)} events lack four picks that agree: {examples}")
     print(f"Located {report.located} events; {report.unresolved_depths} have an unresolved depth.")
     if report.located:
         before = (
             "" if report.median_rms_before_s is None else f"{report.median_rms_before_s:.3f} -> "
         )
-        errors = f"{report.median_horizontal_error_km:.2f} km across, {report.median_depth_error_km:.2f} km in depth"
-        print(f"Median RMS: {before}{report.median_rms_s:.3f} s. Median errors: {errors}.")
+        print(
+            f"Median RMS: {before}{report.median_rms_s:.3f} s."
+            f" Median errors: {report.median_horizontal_error_km:.2f} km across,"
+            f" {report.median_depth_error_km:.2f} km in depth."
+        )
     error, origin = report.model_error, "fitted" if report.model_error_fitted else "as set"
-    print(
-        f"Model error ({origin}): {error.floor_s:.3f} s and {error.fraction:.1%} of the travel time."
-    )
+    print(f"Model error ({origin}): {error.floor_s:.3f} s and {error.fraction:.1%} of travel time.")

@@ -6,7 +6,7 @@ from catalog.errors import HypocatError
 from catalog.formats.output import replacing
 from catalog.formats.quakeml import quakeml_chunks
 from catalog.workspace import Workspace
-from db.queries import EventFilter
+from db.filters import EventFilter
 
 
 def export(workspace: Workspace, name: str, path: Path, chosen: EventFilter) -> None:

@@ -12,7 +12,7 @@ import sqlalchemy as sa
 from catalog.formats.listing import polarity_letter
 from catalog.times import iso
 from db.details import EventDetails, event_details
-from db.queries import EventFilter
+from db.filters import EventFilter
 
 _AUTHORITY = "smi:local/hypocat"
 _EVENT_PREFIX = f"{_AUTHORITY}/event/"

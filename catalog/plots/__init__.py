@@ -6,7 +6,7 @@ from catalog.errors import HypocatError
 from catalog.plots import maps, model, records
 from catalog.plots.style import save
 from catalog.workspace import Workspace
-from db.queries import EventFilter
+from db.filters import EventFilter
 
 KINDS = {
     "map": maps.catalog_map,

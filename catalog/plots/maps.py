@@ -20,7 +20,7 @@ from catalog.plots.style import (
 )
 from catalog.workspace import Workspace
 from db import queries
-from db.queries import EventFilter
+from db.filters import EventFilter
 
 
 def catalog_map(

@@ -9,7 +9,7 @@ from catalog.frames import query_frame
 from catalog.plots.style import PHASE_COLOURS, frame_of, map_axes, new_figure, sites_of
 from catalog.workspace import Workspace
 from db import models, queries
-from db.queries import EventFilter
+from db.filters import EventFilter
 from locators.model import VelocityModel
 
 

@@ -15,7 +15,7 @@ from catalog.stages.stored_events import load_events
 from catalog.times import iso
 from catalog.workspace import Workspace
 from db import queries
-from db.queries import EventFilter
+from db.filters import EventFilter
 from locators.traveltimes import times_to_all
 from pickers.record import Record
 

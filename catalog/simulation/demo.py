@@ -15,7 +15,7 @@ from catalog.simulation.files import Truth, write_scenario
 from catalog.simulation.scenario import Scenario, in_cylinder, quakes_at, scattered_sites
 from catalog.times import to_us
 from catalog.workspace import Workspace
-from db.queries import EventFilter
+from db.filters import EventFilter
 from locators.frame import Frame
 
 FRAME = Frame(38.4, 73.0)
@@ -93,8 +93,9 @@ def _detection(project: Project, truth: Truth) -> list[str]:
     visible = result.events[result.events["n_visible"] >= _VISIBLE_ON]
     found, figures = result.events["found_id"].count(), result.summary()
     return [
-        f"Events:     {found} of {len(truth.events)} found, among them {visible['found_id'].count()} of the"
-        f" {len(visible)} that {_VISIBLE_ON} stations show; {len(events) - found} false",
+        f"Events:     {found} of {len(truth.events)} found, among them"
+        f" {visible['found_id'].count()} of the {len(visible)} that {_VISIBLE_ON} stations show;"
+        f" {len(events) - found} false",
         "Picks:      {p_hit_rate:.0%} of P within 0.1 s, {s_hit_rate:.0%} of S within 0.2 s".format(
             **figures
         ),

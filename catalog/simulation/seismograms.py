@@ -54,7 +54,7 @@ def ground_velocity(waves: list[Wave], count: int, rate_hz: float, rng: Generato
         spectrum += fft.rfft(spikes.astype(np.float32), size) * (
             source * path * digitizer * rate_hz
         )
-    return fft.irfft(spectrum, size)[:, :count]  # type: ignore[no-any-return]
+    return fft.irfft(spectrum, size)[:, :count]
 
 
 def coloured_noise(count: int, rate_hz: float, rng: Generator) -> NDArray[Any]:
@@ -67,4 +67,4 @@ def coloured_noise(count: int, rate_hz: float, rng: Generator) -> NDArray[Any]:
     ]
     peak, poles = signal.iirpeak(resonance, 3, fs=rate_hz)
     sections.append([[*(poles + rng.uniform(0, 2) * peak), *poles]])
-    return signal.sosfilt(np.concatenate(sections).astype(np.float32), white)  # type: ignore[no-any-return]
+    return signal.sosfilt(np.concatenate(sections).astype(np.float32), white)

@@ -18,7 +18,7 @@ from catalog.workspace import Workspace
 from db import differences
 from db.differences import DifferenceRow
 from db.engine import writing
-from db.queries import EventFilter
+from db.filters import EventFilter
 from locators.pairs import neighbours
 from locators.traveltimes import PHASES, times_to_all
 from pickers.correlation import correlation_window, measure_delay

@@ -1,8 +1,12 @@
-"""`import`: other people's events and picks. Importing a file twice adds nothing."""
+"""`import`: other people's events and picks. Importing a file twice adds nothing.
+
+An import is one transaction, so it may run beside the service.
+"""
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from typing import Any
 
 import sqlalchemy as sa
 
@@ -14,7 +18,7 @@ from db import differences, tables
 from db.differences import DifferenceRow
 from db.engine import writing
 from db.rows import PickRow, Provenance, Solution
-from db.writing import add_event, add_picks, add_solutions
+from db.writing import add_event, add_picks, add_solutions, now_us
 
 
 @dataclass
@@ -34,19 +38,18 @@ class ImportReport:
 def import_bulletin(workspace: Workspace, bulletin: Bulletin) -> ImportReport:
     report = ImportReport(unmatched_stations=bulletin.match_stations(workspace.stations))
     report.skipped += Counter({"readings that are neither P nor S": bulletin.other_phases})
-    with workspace.exclusive():
-        provenance = Provenance(workspace.begin_run("import").run_id)
-        with writing(workspace.engine) as connection:
-            ids = _event_ids(connection, bulletin.events, report)
-            origins = _new_origins(connection, bulletin.events, ids)
-            add_solutions(connection, origins, provenance)
-            offered: list[tuple[int | None, PickRow]] = [
-                (ids[event.name], pick) for event in bulletin.events for pick in event.picks
-            ]
-            offered += [(None, pick) for pick in bulletin.loose_picks]
-            picks = _new_picks(connection, offered)
-            add_picks(connection, picks, provenance.run_id, "imported")
-            _mark_imported(connection, {e for e, _ in (*origins, *picks) if e})
+    provenance = Provenance(workspace.begin_run("import").run_id)
+    with writing(workspace.engine) as connection:
+        ids = _event_ids(connection, bulletin.events, report)
+        origins = _new_origins(connection, bulletin.events, ids)
+        add_solutions(connection, origins, provenance)
+        offered: list[tuple[int | None, PickRow]] = [
+            (ids[event.name], pick) for event in bulletin.events for pick in event.picks
+        ]
+        offered += [(None, pick) for pick in bulletin.loose_picks]
+        picks = _new_picks(connection, offered)
+        add_picks(connection, picks, provenance.run_id, "imported")
+        _mark_imported(connection, {e for e, _ in (*origins, *picks) if e})
     report.origins, report.picks = len(origins), len(picks)
     return report
 
@@ -56,39 +59,36 @@ def import_differences(
 ) -> ImportReport:
     """Times count from each event's imported origin, or from its preferred one if it has none."""
     report, event, origin = ImportReport(), tables.event, tables.origin
-    with workspace.exclusive():
-        run_id = workspace.begin_run("import").run_id
-        with writing(workspace.engine) as connection:
-            located = sa.select(*event.c["public_id", "id", "time_us"]).where(
-                event.c.preferred_origin_id > 0
-            )
-            imported = sa.select(event.c.public_id, event.c.id, origin.c.time_us).join_from(
-                event, origin
-            )
-            imported = imported.where(origin.c.method == "imported").order_by(origin.c.id)
-            events = {
-                name: rest for q in (located, imported) for name, *rest in connection.execute(q)
-            }
-            known: dict[tuple[int, int], dict[tuple[str, ...], DifferenceRow]] = defaultdict(dict)
-            for page in differences.difference_pages(connection, "imported"):
-                for first, second, *row in page:
-                    known[first, second][tuple(row[:3])] = DifferenceRow(*row)
-            changed = {}
-            for names, readings in pairs.items():
-                if not all(name in events for name in names) or names[0] == names[1]:
-                    report.skipped["times of events that are not in the catalog"] += len(readings)
-                    continue
-                (first, first_us), (second, second_us) = (events[name] for name in names)
-                pair, sign = ((first, second), 1) if first < second else ((second, first), -1)
-                for row in _differences(
-                    readings, first_us - second_us, sign, workspace.stations, report
-                ):
-                    if row[:3] not in known[pair]:
-                        known[pair][row[:3]] = row
-                        changed[pair] = known[pair]
-                        report.differential_times += 1
-            sets = {pair: list(rows.values()) for pair, rows in changed.items()}
-            differences.add_differences(connection, sets, "imported", run_id)
+    run_id = workspace.begin_run("import").run_id
+    with writing(workspace.engine) as connection:
+        located = sa.select(*event.c["public_id", "id", "time_us"]).where(
+            event.c.preferred_origin_id > 0
+        )
+        imported = sa.select(event.c.public_id, event.c.id, origin.c.time_us).join_from(
+            event, origin
+        )
+        imported = imported.where(origin.c.method == "imported").order_by(origin.c.id)
+        events = {name: rest for q in (located, imported) for name, *rest in connection.execute(q)}
+        known: dict[tuple[int, int], dict[tuple[str, ...], DifferenceRow]] = defaultdict(dict)
+        for page in differences.difference_pages(connection, "imported"):
+            for first, second, *row in page:
+                known[first, second][tuple(row[:3])] = DifferenceRow(*row)
+        changed = {}
+        for names, readings in pairs.items():
+            if not all(name in events for name in names) or names[0] == names[1]:
+                report.skipped["times of events that are not in the catalog"] += len(readings)
+                continue
+            (first, first_us), (second, second_us) = (events[name] for name in names)
+            pair, sign = ((first, second), 1) if first < second else ((second, first), -1)
+            for row in _differences(
+                readings, first_us - second_us, sign, workspace.stations, report
+            ):
+                if row[:3] not in known[pair]:
+                    known[pair][row[:3]] = row
+                    changed[pair] = known[pair]
+                    report.differential_times += 1
+        sets = {pair: list(rows.values()) for pair, rows in changed.items()}
+        differences.add_differences(connection, sets, "imported", run_id)
     return report
 
 
@@ -125,10 +125,10 @@ def _new_origins(
     located = [event for event in events if event.origin]
     if not located:
         return []
-    known: dict[int, list[tuple[int, float, float, float | None]]] = {}
+    known: dict[int, list[tuple[Any, ...]]] = {}
     columns = tables.origin.c["event_id", "time_us", "latitude", "longitude", "depth_km"]
-    for event_id, *place in connection.execute(sa.select(*columns)):
-        known.setdefault(event_id, []).append(tuple(place))  # type: ignore[arg-type]
+    for event_id, *stored in connection.execute(sa.select(*columns)):
+        known.setdefault(event_id, []).append(tuple(stored))
     solutions = []
     for event in located:
         assert event.origin
@@ -168,5 +168,7 @@ def _mark_imported(connection: sa.Connection, event_ids: set[int]) -> None:
     """An event that a person has added to is no longer for reprocessing to replace or withdraw."""
     if event_ids:
         update = tables.event.update().where(tables.event.c.id == sa.bindparam("e"))
-        values = update.values(source="imported", status="active")
+        event = tables.event.c
+        status = sa.case((event.reviewed, event.status), else_="active")
+        values = update.values(source="imported", status=status, updated_us=now_us())
         connection.execute(values, [{"e": event_id} for event_id in event_ids])

@@ -15,7 +15,7 @@ from catalog.stages.stored_events import StoredEvent, load_events, located_withi
 from catalog.workspace import Workspace
 from db import models
 from db.engine import writing
-from db.queries import EventFilter
+from db.filters import EventFilter
 from db.rows import Provenance
 from locators.frame import azimuthal_gap_deg
 from locators.minimum_1d import (
@@ -69,7 +69,7 @@ def invert_model(
                 _invert(setup, events, tops_km, start, setup.settings.inversion.iterations)
             )
             progress("Inverting from starting models", len(results), len(starts))
-        # Where the data are silent the user's own model stands, so the first start leads unless beaten.
+        # Where the data are silent the user's own model stands: the first start must be beaten.
         best = min(
             results, key=lambda r: r.misfit + (0 if r is results[0] else 0.01 * events.starts[-1])
         )
@@ -132,7 +132,7 @@ def _best_events(setup: Setup, stored: list[StoredEvent]) -> Events:
 
 
 def _starting_layers(model: VelocityModel, wanted_km: list[float]) -> tuple[Any, Any]:
-    """The model's own layers if it has a few of constant velocity; else it is averaged into some."""
+    """The model's own layers, if it has a few of constant velocity; else averages of it."""
     own = np.unique(model.depth_km)
     constant = np.all((np.diff(model.depth_km) == 0) | (np.diff(model.vp) == 0))
     ladder = own if constant and 1 < own.size <= _MOST_LAYERS else _LADDER_KM
@@ -171,4 +171,4 @@ def _terms(setup: Setup, events: Events, best: Inversion) -> StationTerms:
     """A station with several sites gets the terms of the one with most picks."""
     receivers, counts = np.unique(events.picks.receiver, return_counts=True)
     by_use = receivers[np.argsort(counts, kind="stable")]
-    return {setup.stations.sites[r].code: tuple(best.delays_s[r].tolist()) for r in by_use}  # type: ignore[misc]
+    return {setup.stations.sites[r].code: tuple(best.delays_s[r].tolist()) for r in by_use}

@@ -79,7 +79,7 @@ class Listening:
         """[receiver, phase]: how well each could hear a wave arriving at about this time."""
         return self._hearing[
             min(max(int((time_s - self._start_s) / _BIN_S), 0), len(self._hearing) - 1)
-        ]  # type: ignore[no-any-return]
+        ]
 
     def ear_at(self, receiver: int, time_s: float) -> Ear | None:
         ears = self.ears.get(receiver, ())
@@ -100,7 +100,7 @@ class Listening:
             triggers.time_s,
             np.broadcast_to(sigma_s, keep.shape),
         )
-        self._parts.append(Detections(*(c[keep] for c in (*columns, np.column_stack(surprise)))))  # type: ignore[call-arg]
+        self._parts.append(Detections(*(c[keep] for c in (*columns, np.column_stack(surprise)))))
 
     def _add_imported(
         self, picks: Sequence[PickRow], problems: set[Problem]
@@ -146,7 +146,7 @@ class Listening:
 
     def _without_glitches(self) -> Detections:
         nothing = Detections(np.empty(0, np.int64), np.empty(0), np.empty(0), np.empty((0, 2)))
-        found = Detections(*map(np.concatenate, zip(nothing, *self._parts)))  # type: ignore[call-arg]
+        found = Detections(*map(np.concatenate, zip(nothing, *self._parts)))
         window_s = 15 / self.setup.settings.waveforms.rate_hz
         glitch = simultaneous(found.time_s, found.receiver, self.setup.receivers, window_s)
         found.surprise[glitch] = NEVER
@@ -158,4 +158,4 @@ def _nearest(times: NDArray[Any], others: NDArray[Any]) -> NDArray[Any]:
     """The distance from each of `times` to the nearest of the sorted `others`."""
     padded = np.concatenate([[-np.inf], others, [np.inf]])
     after = np.searchsorted(padded, times)
-    return np.minimum(padded[after] - times, times - padded[after - 1])  # type: ignore[no-any-return]
+    return np.minimum(padded[after] - times, times - padded[after - 1])

@@ -11,8 +11,8 @@ from catalog.stages.origins import describe
 from catalog.stages.stored_events import StoredEvent, load_events
 from catalog.workspace import Workspace
 from db.engine import writing
-from db.queries import EventFilter
-from db.rows import Provenance, Solution
+from db.filters import EventFilter
+from db.rows import Provenance
 from db.writing import add_solutions
 from locators.iterative import Location, Locator
 from locators.misfit import Arrivals, ModelError
@@ -83,7 +83,7 @@ def locate_events(
             origin, arrivals = describe(
                 setup, method, location, event.arrivals, event.picks, event.zero_us
             )
-            solutions.append((event.id, Solution(origin, event.picks, arrivals)))
+            solutions.append(event.solved(origin, arrivals))
             after.append((origin.rms_s, origin.horizontal_error_km, origin.depth_error_km))
             report.unresolved_depths += not origin.depth_resolved
             if event.source is not None:
@@ -102,14 +102,14 @@ def locate_events(
 
 
 def _without_outliers(locator: Locator, picks: Arrivals, location: Location) -> Location:
-    """Drop picks over 1 s and two standard deviations from the mean residual (Sippl 2013, 4.1.4)."""
+    """Drop residuals over 1 s and two standard deviations from the mean (Sippl 2013, 4.1.4)."""
     residuals, inliers = location.residual_s, location.residual_s[location.used]
     kept = (np.abs(residuals) <= 1) | (np.abs(residuals - inliers.mean()) <= 2 * inliers.std())
     if kept[location.used].all():
         return location
     again = locate_posterior(
         locator, Arrivals(*(column[kept] for column in picks)), location.source
-    )  # type: ignore[call-arg]
+    )
     if again is None:
         return location
     used = kept.copy()

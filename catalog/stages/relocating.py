@@ -14,7 +14,7 @@ from catalog.stages.stored_events import StoredEvent, load_events, located_withi
 from catalog.workspace import Workspace
 from db.differences import difference_pages
 from db.engine import writing
-from db.queries import EventFilter
+from db.filters import EventFilter
 from db.rows import OriginRow, Solution
 from db.writing import add_solutions
 from locators import double_difference
@@ -69,20 +69,11 @@ def relocate(
         covariance = (
             np.full((len(events), 4, 4), np.nan) if result.covariance is None else result.covariance
         )
-        provenance = workspace.begin_run("relocate")
+        provenance, clusters = workspace.begin_run("relocate"), (result.cluster + 1).tolist()
         with writing(workspace.engine) as connection:  # one transaction: half a relocation misleads
             for first in range(0, linked.size, _BATCH):
                 solutions = [
-                    (
-                        events[k].id,
-                        _solution(
-                            setup,
-                            events[k],
-                            result.sources[k],
-                            covariance[k],
-                            int(result.cluster[k]),
-                        ),
-                    )
+                    _solved(setup, events[k], result.sources[k], covariance[k], clusters[k])
                     for k in linked[first : first + _BATCH]
                 ]
                 add_solutions(connection, solutions, provenance)
@@ -134,17 +125,16 @@ def _correlation_differences(workspace: Workspace, events: list[StoredEvent]) ->
     return Differences(*map(np.concatenate, zip(*parts)))
 
 
-def _solution(
+def _solved(
     setup: Setup, event: StoredEvent, source: NDArray[Any], covariance: NDArray[Any], cluster: int
-) -> Solution:
+) -> tuple[int, Solution]:
     if not event.used.any():  # linked by correlation alone
         latitude, longitude = setup.frame.to_degrees(*source[:2].tolist())
         time_us = event.zero_us + round(source[3] * 1e6)
-        return Solution(
-            OriginRow(METHOD, time_us, latitude, longitude, float(source[2]), cluster=cluster + 1)
-        )
+        place = (time_us, latitude, longitude, float(source[2]))
+        return event.solved(OriginRow(METHOD, *place, cluster=cluster), [])
     traced, residuals, sigma = setup.locator.fit(event.arrivals, source)
     resolved = not covariance[2, 2] > setup.locator.depth_tolerance_km(source[2]) ** 2
     location = Location(source, covariance, resolved, event.used, residuals, sigma, traced)
     origin, arrivals = describe(setup, METHOD, location, event.arrivals, event.picks, event.zero_us)
-    return Solution(origin._replace(cluster=cluster + 1), event.picks, arrivals)
+    return event.solved(origin._replace(cluster=cluster), arrivals)

@@ -101,7 +101,7 @@ class Repicker:
         listed = list(readings.values())
         locator = self.listening.setup.locator
         location = locator.locate(as_arrivals(listed), start) if listed else None
-        return location and PickedEvent(listed, location)
+        return PickedEvent(listed, location) if location else None
 
     def _search(
         self,

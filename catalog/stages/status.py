@@ -37,12 +37,12 @@ def project_status(workspace: Workspace, progress: Progress) -> Status:
     failures, ends = {}, []
     with workspace.engine.connect() as connection:
         counts = connection.execute(sa.select(event.c.status, sa.func.count()).group_by("status"))
-        events = {status: count for status, count in counts}
+        events = {row[0]: row[1] for row in counts}
         owners = set(connection.scalars(sa.select(event.c.slice_start_us).distinct()))
         for row in connection.execute(ledger.select().order_by(ledger.c.start_us)):
             for code, seconds in row.coverage_s.items():
                 coverage[code] = coverage.get(code, 0) + seconds
-            problems.update(map(tuple, row.problems))  # type: ignore[arg-type]
+            problems.update(map(tuple, row.problems))
             if row.failure:
                 failures[iso(row.start_us)] = row.failure
             if row.coverage_s or row.start_us in owners:

@@ -3,6 +3,7 @@
 from collections import Counter
 from dataclasses import dataclass
 from itertools import groupby
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,8 @@ from numpy.typing import NDArray
 from catalog.stages.setup import Setup
 from catalog.workspace import Workspace
 from db import queries
-from db.rows import PickRow
+from db.filters import EventFilter
+from db.rows import ArrivalRow, OriginRow, PickRow, Solution
 from db.tables import arrival, event, origin, pick
 from locators.misfit import Arrivals
 
@@ -26,6 +28,7 @@ class StoredEvent:
 
     id: int
     public_id: str
+    newest_origin_id: int | None
     zero_us: int
     source: NDArray[np.float64] | None
     """None if the event has no origin yet."""
@@ -34,29 +37,35 @@ class StoredEvent:
     used: NDArray[np.bool_]
     """False for a pick that the preferred origin rejected."""
 
+    def solved(self, origin: OriginRow, arrivals: list[ArrivalRow]) -> tuple[int, Solution]:
+        """What `add_solutions` takes."""
+        picks = self.picks if arrivals else []
+        return self.id, Solution(origin, picks, arrivals, follows=self.newest_origin_id)
+
     @property
     def trusted(self) -> Arrivals:
-        return Arrivals(*(column[self.used] for column in self.arrivals))  # type: ignore[call-arg]
+        return Arrivals(*(column[self.used] for column in self.arrivals))
 
 
 def load_events(
     workspace: Workspace,
-    chosen: queries.EventFilter,
+    chosen: EventFilter,
     *,
     except_method: str | None = None,
     unmatched: Counter[str] | None = None,
 ) -> list[StoredEvent]:
-    """Each at its preferred origin, or if that is of `except_method` at its latest other one."""
+    """Each at its preferred origin, or if that is of `except_method` at its latest other one.
+
+    Where a person's pick and an automatic one compete, the person's counts.
+    """
     wanted, other = queries.chosen_events(chosen), origin.alias()
-    start = sa.select(other.c.id).where(
-        other.c.event_id == wanted.c.id, other.c.method != (except_method or "")
-    )
-    newest = sa.select(sa.func.max(other.c.id)).where(start.whereclause).scalar_subquery()  # type: ignore[arg-type]
-    preferred = start.where(other.c.id == wanted.c.preferred_origin_id).scalar_subquery()
+    latest = sa.select(sa.func.max(other.c.id)).where(other.c.event_id == wanted.c.id)
+    eligible = latest.where(other.c.method != (except_method or ""))
+    newest = eligible.scalar_subquery()
+    preferred = eligible.where(other.c.id == wanted.c.preferred_origin_id).scalar_subquery()
     events_query = (
-        sa.select(
-            *wanted.c["id", "public_id"], sa.func.coalesce(origin.c.time_us, wanted.c.time_us)
-        )
+        sa.select(*wanted.c["id", "public_id"], latest.scalar_subquery())
+        .add_columns(sa.func.coalesce(origin.c.time_us, wanted.c.time_us))
         .add_columns(*origin.c["latitude", "longitude", "depth_km"])
         .outerjoin_from(wanted, origin, origin.c.id == sa.func.coalesce(preferred, newest))
         .order_by(wanted.c.time_us, wanted.c.id)
@@ -64,21 +73,24 @@ def load_events(
     fields = [
         queries.ARRIVAL_PHASE if name == "phase" else pick.c[name] for name in PickRow._fields
     ]
-    picks_query = queries.event_picks(chosen, event.c.id, arrival.c.used, *fields)
+    picks_query = queries.event_picks(chosen, event.c.id, arrival.c.used, pick.c.source, *fields)
     setup, events = workspace.setup, []
     with workspace.engine.connect() as connection:
         rows = connection.execute(events_query).all()
         picks = {
-            event_id: [(PickRow._make(row[2:]), row[1] is not False) for row in group]
-            for event_id, group in groupby(connection.execute(picks_query), lambda row: row[0])
+            event_id: [
+                (PickRow._make(row[3:]), row.used is not False)
+                for row in sorted(group, key=lambda row: row.source != "imported")
+            ]
+            for event_id, group in groupby(connection.execute(picks_query), itemgetter(0))
         }
-    for event_id, public_id, zero_us, latitude, longitude, depth_km in rows:
+    for event_id, public_id, origin_id, zero_us, latitude, longitude, depth_km in rows:
         source = None
         if latitude is not None:
             depth_km = _UNKNOWN_DEPTH_KM if depth_km is None else depth_km
             source = np.array([*setup.frame.to_km(latitude, longitude), depth_km, 0.0])
         columns = _usable(setup, picks.pop(event_id, []), zero_us, unmatched)
-        events.append(StoredEvent(event_id, public_id, zero_us, source, *columns))
+        events.append(StoredEvent(event_id, public_id, origin_id, zero_us, source, *columns))
     return events
 
 
@@ -100,7 +112,7 @@ def located_within(
 def _usable(
     setup: Setup, picks: list[tuple[PickRow, bool]], zero_us: int, unmatched: Counter[str] | None
 ) -> tuple[list[PickRow], Arrivals, NDArray[np.bool_]]:
-    """The earliest pick of each phase at each known receiver, unless its author ruled it out."""
+    """The first pick of each phase at each known receiver that its author did not rule out."""
     slots: dict[tuple[int, bool], tuple[PickRow, bool]] = {}
     for row, used in picks:
         receiver = setup.receiver_of(row)

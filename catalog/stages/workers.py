@@ -15,7 +15,9 @@ from threadpoolctl import threadpool_limits
 
 from catalog.errors import HypocatError
 
-_Shared, _Task, _Result = TypeVar("_Shared"), TypeVar("_Task"), TypeVar("_Result")
+_Shared = TypeVar("_Shared")
+_Task = TypeVar("_Task")
+_Result = TypeVar("_Result")
 _job: list[Any] = []
 """In a worker: the function, and its first argument."""
 

@@ -13,8 +13,8 @@ def upgrade() -> None:
         sa.Column("path", sa.Text(), nullable=False),
         sa.Column("stamp", sa.Text(), nullable=False),
         sa.Column("checksums", sa.LargeBinary(), nullable=False),
-        sa.Column("problem", sa.Text()),
-        sa.PrimaryKeyConstraint("path", name="pk_archive_file"),
+        sa.Column("problem", sa.Text(), nullable=True),
+        sa.PrimaryKeyConstraint("path", name=op.f("pk_archive_file")),
     )
     op.create_table(
         "event",
@@ -22,15 +22,29 @@ def upgrade() -> None:
         sa.Column("public_id", sa.Text(), nullable=False),
         sa.Column("source", sa.Text(), nullable=False),
         sa.Column("status", sa.Text(), nullable=False),
+        sa.Column("type", sa.Text(), nullable=False),
+        sa.Column("reviewed", sa.Boolean(), nullable=False),
+        sa.Column("origin_pinned", sa.Boolean(), nullable=False),
+        sa.Column("updated_us", sa.BigInteger(), nullable=False),
+        sa.Column("slice_start_us", sa.BigInteger(), nullable=True),
+        sa.Column("preferred_origin_id", sa.Integer(), nullable=True),
+        sa.Column("preferred_magnitude_id", sa.Integer(), nullable=True),
+        sa.Column("preferred_mechanism_id", sa.Integer(), nullable=True),
         sa.Column("time_us", sa.BigInteger(), nullable=False),
-        sa.Column("slice_start_us", sa.BigInteger()),
-        sa.Column("preferred_origin_id", sa.Integer()),
-        sa.Column("preferred_magnitude_id", sa.Integer()),
-        sa.PrimaryKeyConstraint("id", name="pk_event"),
-        sa.UniqueConstraint("public_id", name="uq_event_public_id"),
+        sa.Column("latitude", sa.Double(), nullable=True),
+        sa.Column("longitude", sa.Double(), nullable=True),
+        sa.Column("depth_km", sa.Double(), nullable=True),
+        sa.Column("magnitude", sa.Double(), nullable=True),
+        sa.PrimaryKeyConstraint("id", name=op.f("pk_event")),
+        sa.UniqueConstraint("public_id", name=op.f("uq_event_public_id")),
     )
-    op.create_index("ix_event_slice_start_us", "event", ["slice_start_us"])
-    op.create_index("ix_event_time_us", "event", ["time_us"])
+    op.create_index(
+        "ix_event_filters",
+        "event",
+        ["time_us", "id", "magnitude", "latitude", "longitude", "depth_km", "status"],
+    )
+    op.create_index("ix_event_magnitude", "event", ["magnitude"])
+    op.create_index(op.f("ix_event_slice_start_us"), "event", ["slice_start_us"])
     op.create_table(
         "run",
         sa.Column("id", sa.Integer(), nullable=False),
@@ -38,7 +52,33 @@ def upgrade() -> None:
         sa.Column("version", sa.Text(), nullable=False),
         sa.Column("started_us", sa.BigInteger(), nullable=False),
         sa.Column("settings", sa.JSON(), nullable=False),
-        sa.PrimaryKeyConstraint("id", name="pk_run"),
+        sa.PrimaryKeyConstraint("id", name=op.f("pk_run")),
+    )
+    op.create_table(
+        "station_day",
+        sa.Column("network", sa.Text(), nullable=False),
+        sa.Column("station", sa.Text(), nullable=False),
+        sa.Column("start_us", sa.BigInteger(), autoincrement=False, nullable=False),
+        sa.Column("fingerprint", sa.Text(), nullable=False),
+        sa.Column("availability", sa.Double(), nullable=False),
+        sa.Column("noise_db", sa.Double(), nullable=True),
+        sa.PrimaryKeyConstraint("network", "station", "start_us", name=op.f("pk_station_day")),
+    )
+    op.create_table(
+        "correction",
+        sa.Column("id", sa.Integer(), nullable=False),
+        sa.Column("run_id", sa.Integer(), nullable=False),
+        sa.Column("network", sa.Text(), nullable=False),
+        sa.Column("station", sa.Text(), nullable=False),
+        sa.Column("kind", sa.Text(), nullable=False),
+        sa.Column("status", sa.Text(), nullable=False),
+        sa.Column("start_us", sa.BigInteger(), nullable=True),
+        sa.Column("end_us", sa.BigInteger(), nullable=True),
+        sa.Column("value", sa.Double(), nullable=False),
+        sa.Column("drift_s_per_day", sa.Double(), nullable=False),
+        sa.Column("evidence", sa.Text(), nullable=False),
+        sa.ForeignKeyConstraint(["run_id"], ["run.id"], name=op.f("fk_correction_run_id")),
+        sa.PrimaryKeyConstraint("id", name=op.f("pk_correction")),
     )
     op.create_table(
         "event_pair",
@@ -48,31 +88,31 @@ def upgrade() -> None:
         sa.Column("run_id", sa.Integer(), nullable=False),
         sa.Column("source", sa.Text(), nullable=False),
         sa.ForeignKeyConstraint(
-            ["first_event_id"], ["event.id"], name="fk_event_pair_first_event_id"
+            ["first_event_id"], ["event.id"], name=op.f("fk_event_pair_first_event_id")
         ),
-        sa.ForeignKeyConstraint(["run_id"], ["run.id"], name="fk_event_pair_run_id"),
+        sa.ForeignKeyConstraint(["run_id"], ["run.id"], name=op.f("fk_event_pair_run_id")),
         sa.ForeignKeyConstraint(
-            ["second_event_id"], ["event.id"], name="fk_event_pair_second_event_id"
+            ["second_event_id"], ["event.id"], name=op.f("fk_event_pair_second_event_id")
         ),
-        sa.PrimaryKeyConstraint("id", name="pk_event_pair"),
+        sa.PrimaryKeyConstraint("id", name=op.f("pk_event_pair")),
     )
-    op.create_index("ix_event_pair_first_event_id", "event_pair", ["first_event_id"])
+    op.create_index(op.f("ix_event_pair_first_event_id"), "event_pair", ["first_event_id"])
     op.create_table(
         "ledger",
         sa.Column("start_us", sa.BigInteger(), autoincrement=False, nullable=False),
         sa.Column("end_us", sa.BigInteger(), nullable=False),
         sa.Column("run_id", sa.Integer(), nullable=False),
         sa.Column("fingerprint", sa.Text(), nullable=False),
-        sa.Column("failure", sa.Text()),
+        sa.Column("failure", sa.Text(), nullable=True),
         sa.Column("coverage_s", sa.JSON(), nullable=False),
         sa.Column("problems", sa.JSON(), nullable=False),
-        sa.ForeignKeyConstraint(["run_id"], ["run.id"], name="fk_ledger_run_id"),
-        sa.PrimaryKeyConstraint("start_us", name="pk_ledger"),
+        sa.ForeignKeyConstraint(["run_id"], ["run.id"], name=op.f("fk_ledger_run_id")),
+        sa.PrimaryKeyConstraint("start_us", name=op.f("pk_ledger")),
     )
     op.create_table(
         "pick",
         sa.Column("id", sa.Integer(), nullable=False),
-        sa.Column("event_id", sa.Integer()),
+        sa.Column("event_id", sa.Integer(), nullable=True),
         sa.Column("run_id", sa.Integer(), nullable=False),
         sa.Column("source", sa.Text(), nullable=False),
         sa.Column("network", sa.Text(), nullable=False),
@@ -81,20 +121,50 @@ def upgrade() -> None:
         sa.Column("channel", sa.Text(), nullable=False),
         sa.Column("phase", sa.Text(), nullable=False),
         sa.Column("time_us", sa.BigInteger(), nullable=False),
-        sa.Column("earliest_us", sa.BigInteger()),
-        sa.Column("latest_us", sa.BigInteger()),
-        sa.Column("quality", sa.Integer()),
-        sa.Column("uncertainty_s", sa.Double()),
-        sa.Column("weight", sa.Double()),
-        sa.Column("probability", sa.Double()),
-        sa.Column("polarity_up", sa.Double()),
-        sa.Column("snr", sa.Double()),
-        sa.ForeignKeyConstraint(["event_id"], ["event.id"], name="fk_pick_event_id"),
-        sa.ForeignKeyConstraint(["run_id"], ["run.id"], name="fk_pick_run_id"),
-        sa.PrimaryKeyConstraint("id", name="pk_pick"),
+        sa.Column("earliest_us", sa.BigInteger(), nullable=True),
+        sa.Column("latest_us", sa.BigInteger(), nullable=True),
+        sa.Column("quality", sa.Integer(), nullable=True),
+        sa.Column("uncertainty_s", sa.Double(), nullable=True),
+        sa.Column("weight", sa.Double(), nullable=True),
+        sa.Column("probability", sa.Double(), nullable=True),
+        sa.Column("polarity_up", sa.Double(), nullable=True),
+        sa.Column("snr", sa.Double(), nullable=True),
+        sa.ForeignKeyConstraint(["event_id"], ["event.id"], name=op.f("fk_pick_event_id")),
+        sa.ForeignKeyConstraint(["run_id"], ["run.id"], name=op.f("fk_pick_run_id")),
+        sa.PrimaryKeyConstraint("id", name=op.f("pk_pick")),
     )
-    op.create_index("ix_pick_event_id", "pick", ["event_id"])
-    op.create_index("ix_pick_time_us", "pick", ["time_us"])
+    op.create_index(op.f("ix_pick_event_id"), "pick", ["event_id"])
+    op.create_index(op.f("ix_pick_time_us"), "pick", ["time_us"])
+    op.create_table(
+        "review",
+        sa.Column("id", sa.Integer(), nullable=False),
+        sa.Column("event_id", sa.Integer(), nullable=False),
+        sa.Column("time_us", sa.BigInteger(), nullable=False),
+        sa.Column("decision", sa.Text(), nullable=False),
+        sa.Column("note", sa.Text(), nullable=False),
+        sa.ForeignKeyConstraint(["event_id"], ["event.id"], name=op.f("fk_review_event_id")),
+        sa.PrimaryKeyConstraint("id", name=op.f("pk_review")),
+    )
+    op.create_index(op.f("ix_review_event_id"), "review", ["event_id"])
+    op.create_table(
+        "station_health",
+        sa.Column("network", sa.Text(), nullable=False),
+        sa.Column("station", sa.Text(), nullable=False),
+        sa.Column("run_id", sa.Integer(), nullable=False),
+        sa.Column("result", sa.JSON(), nullable=False),
+        sa.ForeignKeyConstraint(["run_id"], ["run.id"], name=op.f("fk_station_health_run_id")),
+        sa.PrimaryKeyConstraint("network", "station", name=op.f("pk_station_health")),
+    )
+    op.create_table(
+        "stress",
+        sa.Column("id", sa.Integer(), nullable=False),
+        sa.Column("run_id", sa.Integer(), nullable=False),
+        sa.Column("region", sa.Text(), nullable=False),
+        sa.Column("result", sa.JSON(), nullable=False),
+        sa.ForeignKeyConstraint(["run_id"], ["run.id"], name=op.f("fk_stress_run_id")),
+        sa.PrimaryKeyConstraint("id", name=op.f("pk_stress")),
+    )
+    op.create_index(op.f("ix_stress_run_id"), "stress", ["run_id"])
     op.create_table(
         "velocity_model",
         sa.Column("id", sa.Integer(), nullable=False),
@@ -104,9 +174,9 @@ def upgrade() -> None:
         sa.Column("vp", sa.JSON(), nullable=False),
         sa.Column("vs", sa.JSON(), nullable=False),
         sa.Column("adopted", sa.Boolean(), nullable=False),
-        sa.Column("report", sa.JSON()),
-        sa.ForeignKeyConstraint(["run_id"], ["run.id"], name="fk_velocity_model_run_id"),
-        sa.PrimaryKeyConstraint("id", name="pk_velocity_model"),
+        sa.Column("report", sa.JSON(), nullable=True),
+        sa.ForeignKeyConstraint(["run_id"], ["run.id"], name=op.f("fk_velocity_model_run_id")),
+        sa.PrimaryKeyConstraint("id", name=op.f("pk_velocity_model")),
     )
     op.create_table(
         "differential_time",
@@ -117,10 +187,10 @@ def upgrade() -> None:
         sa.Column("difference_us", sa.BigInteger(), nullable=False),
         sa.Column("weight", sa.Double(), nullable=False),
         sa.ForeignKeyConstraint(
-            ["event_pair_id"], ["event_pair.id"], name="fk_differential_time_event_pair_id"
+            ["event_pair_id"], ["event_pair.id"], name=op.f("fk_differential_time_event_pair_id")
         ),
         sa.PrimaryKeyConstraint(
-            "event_pair_id", "network", "station", "phase", name="pk_differential_time"
+            "event_pair_id", "network", "station", "phase", name=op.f("pk_differential_time")
         ),
     )
     op.create_table(
@@ -128,41 +198,41 @@ def upgrade() -> None:
         sa.Column("id", sa.Integer(), nullable=False),
         sa.Column("event_id", sa.Integer(), nullable=False),
         sa.Column("run_id", sa.Integer(), nullable=False),
-        sa.Column("velocity_model_id", sa.Integer()),
+        sa.Column("velocity_model_id", sa.Integer(), nullable=True),
         sa.Column("method", sa.Text(), nullable=False),
         sa.Column("time_us", sa.BigInteger(), nullable=False),
         sa.Column("latitude", sa.Double(), nullable=False),
         sa.Column("longitude", sa.Double(), nullable=False),
-        sa.Column("depth_km", sa.Double()),
-        sa.Column("rms_s", sa.Double()),
-        sa.Column("gap_deg", sa.Double()),
-        sa.Column("nearest_km", sa.Double()),
-        sa.Column("log_odds", sa.Double()),
-        sa.Column("n_picks", sa.Integer()),
-        sa.Column("n_s_picks", sa.Integer()),
-        sa.Column("n_stations", sa.Integer()),
-        sa.Column("pick_score", sa.Integer()),
-        sa.Column("s_pick_score", sa.Integer()),
-        sa.Column("cluster", sa.Integer()),
-        sa.Column("grade", sa.Text()),
-        sa.Column("depth_resolved", sa.Boolean()),
-        sa.Column("time_error_s", sa.Double()),
-        sa.Column("horizontal_error_km", sa.Double()),
-        sa.Column("depth_error_km", sa.Double()),
-        sa.Column("cov_ee", sa.Double()),
-        sa.Column("cov_en", sa.Double()),
-        sa.Column("cov_ed", sa.Double()),
-        sa.Column("cov_nn", sa.Double()),
-        sa.Column("cov_nd", sa.Double()),
-        sa.Column("cov_dd", sa.Double()),
-        sa.ForeignKeyConstraint(["event_id"], ["event.id"], name="fk_origin_event_id"),
-        sa.ForeignKeyConstraint(["run_id"], ["run.id"], name="fk_origin_run_id"),
+        sa.Column("depth_km", sa.Double(), nullable=True),
+        sa.Column("rms_s", sa.Double(), nullable=True),
+        sa.Column("gap_deg", sa.Double(), nullable=True),
+        sa.Column("nearest_km", sa.Double(), nullable=True),
+        sa.Column("log_odds", sa.Double(), nullable=True),
+        sa.Column("n_picks", sa.Integer(), nullable=True),
+        sa.Column("n_s_picks", sa.Integer(), nullable=True),
+        sa.Column("n_stations", sa.Integer(), nullable=True),
+        sa.Column("pick_score", sa.Integer(), nullable=True),
+        sa.Column("s_pick_score", sa.Integer(), nullable=True),
+        sa.Column("cluster", sa.Integer(), nullable=True),
+        sa.Column("grade", sa.Text(), nullable=True),
+        sa.Column("depth_resolved", sa.Boolean(), nullable=True),
+        sa.Column("time_error_s", sa.Double(), nullable=True),
+        sa.Column("horizontal_error_km", sa.Double(), nullable=True),
+        sa.Column("depth_error_km", sa.Double(), nullable=True),
+        sa.Column("cov_ee", sa.Double(), nullable=True),
+        sa.Column("cov_en", sa.Double(), nullable=True),
+        sa.Column("cov_ed", sa.Double(), nullable=True),
+        sa.Column("cov_nn", sa.Double(), nullable=True),
+        sa.Column("cov_nd", sa.Double(), nullable=True),
+        sa.Column("cov_dd", sa.Double(), nullable=True),
+        sa.ForeignKeyConstraint(["event_id"], ["event.id"], name=op.f("fk_origin_event_id")),
+        sa.ForeignKeyConstraint(["run_id"], ["run.id"], name=op.f("fk_origin_run_id")),
         sa.ForeignKeyConstraint(
-            ["velocity_model_id"], ["velocity_model.id"], name="fk_origin_velocity_model_id"
+            ["velocity_model_id"], ["velocity_model.id"], name=op.f("fk_origin_velocity_model_id")
         ),
-        sa.PrimaryKeyConstraint("id", name="pk_origin"),
+        sa.PrimaryKeyConstraint("id", name=op.f("pk_origin")),
     )
-    op.create_index("ix_origin_event_id", "origin", ["event_id"])
+    op.create_index(op.f("ix_origin_event_id"), "origin", ["event_id"])
     op.create_table(
         "station_term",
         sa.Column("velocity_model_id", sa.Integer(), nullable=False),
@@ -171,9 +241,13 @@ def upgrade() -> None:
         sa.Column("p_delay_s", sa.Double(), nullable=False),
         sa.Column("s_delay_s", sa.Double(), nullable=False),
         sa.ForeignKeyConstraint(
-            ["velocity_model_id"], ["velocity_model.id"], name="fk_station_term_velocity_model_id"
+            ["velocity_model_id"],
+            ["velocity_model.id"],
+            name=op.f("fk_station_term_velocity_model_id"),
         ),
-        sa.PrimaryKeyConstraint("velocity_model_id", "network", "station", name="pk_station_term"),
+        sa.PrimaryKeyConstraint(
+            "velocity_model_id", "network", "station", name=op.f("pk_station_term")
+        ),
     )
     op.create_table(
         "arrival",
@@ -181,27 +255,65 @@ def upgrade() -> None:
         sa.Column("pick_id", sa.Integer(), nullable=False),
         sa.Column("phase", sa.Text(), nullable=False),
         sa.Column("used", sa.Boolean(), nullable=False),
-        sa.Column("residual_s", sa.Double()),
-        sa.Column("distance_km", sa.Double()),
-        sa.Column("azimuth_deg", sa.Double()),
-        sa.Column("takeoff_deg", sa.Double()),
-        sa.ForeignKeyConstraint(["origin_id"], ["origin.id"], name="fk_arrival_origin_id"),
-        sa.ForeignKeyConstraint(["pick_id"], ["pick.id"], name="fk_arrival_pick_id"),
-        sa.PrimaryKeyConstraint("origin_id", "pick_id", name="pk_arrival"),
+        sa.Column("residual_s", sa.Double(), nullable=True),
+        sa.Column("distance_km", sa.Double(), nullable=True),
+        sa.Column("azimuth_deg", sa.Double(), nullable=True),
+        sa.Column("takeoff_deg", sa.Double(), nullable=True),
+        sa.ForeignKeyConstraint(["origin_id"], ["origin.id"], name=op.f("fk_arrival_origin_id")),
+        sa.ForeignKeyConstraint(["pick_id"], ["pick.id"], name=op.f("fk_arrival_pick_id")),
+        sa.PrimaryKeyConstraint("origin_id", "pick_id", name=op.f("pk_arrival")),
     )
-    op.create_index("ix_arrival_pick_id", "arrival", ["pick_id"])
+    op.create_index(op.f("ix_arrival_pick_id"), "arrival", ["pick_id"])
     op.create_table(
         "magnitude",
         sa.Column("id", sa.Integer(), nullable=False),
         sa.Column("origin_id", sa.Integer(), nullable=False),
         sa.Column("type", sa.Text(), nullable=False),
         sa.Column("value", sa.Double(), nullable=False),
-        sa.Column("uncertainty", sa.Double()),
-        sa.Column("n_stations", sa.Integer()),
-        sa.ForeignKeyConstraint(["origin_id"], ["origin.id"], name="fk_magnitude_origin_id"),
-        sa.PrimaryKeyConstraint("id", name="pk_magnitude"),
+        sa.Column("uncertainty", sa.Double(), nullable=True),
+        sa.Column("n_stations", sa.Integer(), nullable=True),
+        sa.ForeignKeyConstraint(["origin_id"], ["origin.id"], name=op.f("fk_magnitude_origin_id")),
+        sa.PrimaryKeyConstraint("id", name=op.f("pk_magnitude")),
     )
-    op.create_index("ix_magnitude_origin_id", "magnitude", ["origin_id"])
+    op.create_index(op.f("ix_magnitude_origin_id"), "magnitude", ["origin_id"])
+    op.create_table(
+        "mechanism",
+        sa.Column("id", sa.Integer(), nullable=False),
+        sa.Column("event_id", sa.Integer(), nullable=False),
+        sa.Column("run_id", sa.Integer(), nullable=False),
+        sa.Column("origin_id", sa.Integer(), nullable=True),
+        sa.Column("method", sa.Text(), nullable=False),
+        sa.Column("rank", sa.Integer(), nullable=False),
+        sa.Column("strike", sa.Double(), nullable=False),
+        sa.Column("dip", sa.Double(), nullable=False),
+        sa.Column("rake", sa.Double(), nullable=False),
+        sa.Column("quality", sa.Text(), nullable=True),
+        sa.Column("uncertainty_deg", sa.Double(), nullable=True),
+        sa.Column("gap_deg", sa.Double(), nullable=True),
+        sa.Column("n_stations", sa.Integer(), nullable=True),
+        sa.Column("probability", sa.Double(), nullable=True),
+        sa.Column("polarity_misfit", sa.Double(), nullable=True),
+        sa.Column("distribution_ratio", sa.Double(), nullable=True),
+        sa.Column("mw", sa.Double(), nullable=True),
+        sa.Column("centroid_depth_km", sa.Double(), nullable=True),
+        sa.Column("double_couple_share", sa.Double(), nullable=True),
+        sa.Column("variance_reduction", sa.Double(), nullable=True),
+        sa.Column("m_rr", sa.Double(), nullable=True),
+        sa.Column("m_tt", sa.Double(), nullable=True),
+        sa.Column("m_pp", sa.Double(), nullable=True),
+        sa.Column("m_rt", sa.Double(), nullable=True),
+        sa.Column("m_rp", sa.Double(), nullable=True),
+        sa.Column("m_tp", sa.Double(), nullable=True),
+        sa.Column("details", sa.JSON(), nullable=True),
+        sa.ForeignKeyConstraint(["event_id"], ["event.id"], name=op.f("fk_mechanism_event_id")),
+        sa.ForeignKeyConstraint(
+            ["origin_id"], ["origin.id"], name=op.f("fk_mechanism_origin_id"), ondelete="SET NULL"
+        ),
+        sa.ForeignKeyConstraint(["run_id"], ["run.id"], name=op.f("fk_mechanism_run_id")),
+        sa.PrimaryKeyConstraint("id", name=op.f("pk_mechanism")),
+    )
+    op.create_index(op.f("ix_mechanism_event_id"), "mechanism", ["event_id"])
+    op.create_index(op.f("ix_mechanism_origin_id"), "mechanism", ["origin_id"])
     op.create_table(
         "station_magnitude",
         sa.Column("id", sa.Integer(), nullable=False),
@@ -211,14 +323,14 @@ def upgrade() -> None:
         sa.Column("location", sa.Text(), nullable=False),
         sa.Column("channel", sa.Text(), nullable=False),
         sa.Column("distance_km", sa.Double(), nullable=False),
-        sa.Column("time_us", sa.BigInteger()),
-        sa.Column("amplitude_nm", sa.Double()),
-        sa.Column("snr", sa.Double()),
-        sa.Column("value", sa.Double()),
-        sa.Column("rejected", sa.Text()),
+        sa.Column("time_us", sa.BigInteger(), nullable=True),
+        sa.Column("amplitude_nm", sa.Double(), nullable=True),
+        sa.Column("snr", sa.Double(), nullable=True),
+        sa.Column("value", sa.Double(), nullable=True),
+        sa.Column("rejected", sa.Text(), nullable=True),
         sa.ForeignKeyConstraint(
-            ["origin_id"], ["origin.id"], name="fk_station_magnitude_origin_id"
+            ["origin_id"], ["origin.id"], name=op.f("fk_station_magnitude_origin_id")
         ),
-        sa.PrimaryKeyConstraint("id", name="pk_station_magnitude"),
+        sa.PrimaryKeyConstraint("id", name=op.f("pk_station_magnitude")),
     )
-    op.create_index("ix_station_magnitude_origin_id", "station_magnitude", ["origin_id"])
+    op.create_index(op.f("ix_station_magnitude_origin_id"), "station_magnitude", ["origin_id"])

@@ -1,0 +1,134 @@
+"""The one set of event filters behind the command line, the Python interface and the service."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import sqlalchemy as sa
+
+from db.tables import event, magnitude, origin
+
+ORDERS = ("time", "-time", "magnitude", "-magnitude")
+
+
+@dataclass(frozen=True)
+class EventFilter:
+    """Conditions on an event's preferred origin and magnitude. None leaves one open."""
+
+    event_ids: Sequence[str] | None = None
+    start_us: int | None = None
+    end_us: int | None = None
+    """Exclusive."""
+    min_latitude: float | None = None
+    max_latitude: float | None = None
+    min_longitude: float | None = None
+    max_longitude: float | None = None
+    """Less than `min_longitude` for a box across the antimeridian."""
+    latitude: float = 0.0
+    longitude: float = 0.0
+    min_radius_deg: float | None = None
+    max_radius_deg: float | None = None
+    """Around `latitude` and `longitude`."""
+    min_depth_km: float | None = None
+    max_depth_km: float | None = None
+    min_magnitude: float | None = None
+    max_magnitude: float | None = None
+    magnitude_type: str | None = None
+    """With it, the limits apply to any magnitude of this type, preferred or not."""
+    min_picks: int | None = None
+    min_score: int | None = None
+    max_gap_deg: float | None = None
+    max_rms_s: float | None = None
+    grade: str | None = None
+    """The worst grade to include."""
+    event_types: Sequence[str] | None = None
+    updated_after_us: int | None = None
+    located: bool = False
+    """Whether to leave out events that have no origin yet."""
+    withdrawn: bool = False
+    """Whether to include events that reprocessing no longer finds, or that a person rejected."""
+    order: str = "time"
+    limit: int | None = None
+    offset: int | None = None
+
+    def select(self, *columns: Any) -> sa.Select[Any]:
+        """Columns of the event table, for the events that pass, in order."""
+        query = sa.select(*columns).select_from(event).where(*self._conditions())
+        return query.order_by(*self.ordering(event)).limit(self.limit).offset(self.offset)
+
+    def ordering(self, events: Any) -> list[Any]:
+        keys = [events.c.magnitude if "magnitude" in self.order else events.c.time_us, events.c.id]
+        keys = [key.desc() if self.order.startswith("-") else key.asc() for key in keys]
+        return [keys[0].nulls_last(), keys[1]] if "magnitude" in self.order else keys
+
+    def _conditions(self) -> Iterator[Any]:
+        last_us = None if self.end_us is None else self.end_us - 1
+        yield from _between(event.c.time_us, self.start_us, last_us)
+        yield from _between(event.c.latitude, self.min_latitude, self.max_latitude)
+        yield from _between(event.c.depth_km, self.min_depth_km, self.max_depth_km)
+        yield from self._on_longitude()
+        yield from self._on_radius()
+        yield from self._on_magnitude()
+        yield from self._on_quality()
+        if self.event_ids is not None:
+            yield event.c.public_id.in_(self.event_ids)
+        if self.event_types is not None:
+            yield event.c.type.in_(self.event_types)
+        if self.updated_after_us is not None:
+            yield event.c.updated_us > self.updated_after_us
+        if self.located:
+            yield event.c.latitude.is_not(None)
+        if not self.withdrawn:
+            yield event.c.status == "active"
+
+    def _on_longitude(self) -> Iterator[Any]:
+        west = -180 if self.min_longitude is None else self.min_longitude
+        east = 180 if self.max_longitude is None else self.max_longitude
+        if east - west < 360:
+            west, east = (side - 360 if side > 180 else side for side in (west, east))
+            sides = (event.c.longitude >= west, event.c.longitude <= east)
+            yield sa.and_(*sides) if west <= east else sa.or_(*sides)
+
+    def _on_radius(self) -> Iterator[Any]:
+        """By the haversine, which unlike the cosine keeps its digits at a few metres."""
+        sin, cos, radian = sa.func.sin, sa.func.cos, math.pi / 180
+        north = sin((event.c.latitude - self.latitude) * (radian / 2))
+        east = sin((event.c.longitude - self.longitude) * (radian / 2))
+        scale = cos(event.c.latitude * radian) * math.cos(self.latitude * radian)
+        haversine = north * north + scale * east * east
+        if self.max_radius_deg is not None and (reach := self.max_radius_deg) < 180:
+            yield event.c.latitude.between(self.latitude - reach, self.latitude + reach)
+            yield haversine <= math.sin(reach * radian / 2) ** 2
+        if self.min_radius_deg:
+            yield haversine >= math.sin(self.min_radius_deg * radian / 2) ** 2
+
+    def _on_magnitude(self) -> Iterator[Any]:
+        limits = (self.min_magnitude, self.max_magnitude)
+        if self.magnitude_type is not None:
+            of_type = sa.func.lower(magnitude.c.type) == self.magnitude_type.lower()
+            own = sa.select(magnitude.c.id).join(origin).where(origin.c.event_id == event.c.id)
+            yield own.where(of_type, *_between(magnitude.c.value, *limits)).exists()
+        elif "magnitude" in self.order:
+            yield from _between(event.c.magnitude, *limits)
+        else:  # the sum hides the index on magnitude, through which all would have to be sorted
+            yield from _between(event.c.magnitude + 0, *limits)
+
+    def _on_quality(self) -> Iterator[Any]:
+        own = origin.alias()
+        conditions = [
+            *_between(own.c.n_picks, self.min_picks, None),
+            *_between(own.c.pick_score, self.min_score, None),
+            *_between(own.c.gap_deg, None, self.max_gap_deg),
+            *_between(own.c.rms_s, None, self.max_rms_s),
+            *_between(own.c.grade, None, self.grade),
+        ]
+        if conditions:
+            yield sa.exists().where(own.c.id == event.c.preferred_origin_id, *conditions)
+
+
+def _between(column: Any, low: Any, high: Any) -> Iterator[Any]:
+    if low is not None:
+        yield column >= low
+    if high is not None:
+        yield column <= high
