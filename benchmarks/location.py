@@ -136,7 +136,9 @@ def velest() -> None:
     agreement = [both[f"{phase}_delay_s_x"].corr(both[f"{phase}_delay_s_y"]) for phase in "ps"]
     measures: dict[str, Any] = {
         "RMS of all picks": lambda sizes: np.sqrt(np.mean(sizes**2)),
-        "RMS of the best 95%": lambda sizes: np.sqrt(np.mean(np.sort(sizes)[: -sizes.size // 20] ** 2)),
+        "RMS of the best 95%": lambda sizes: np.sqrt(
+            np.mean(np.sort(sizes)[: -sizes.size // 20] ** 2)
+        ),
         "mean absolute residual": np.mean,
     }
     for name, measure in measures.items():

@@ -10,7 +10,7 @@ from catalog.network.geometry import derived_settings
 from catalog.network.model_files import read_model
 from catalog.network.station_files import read_stations
 from catalog.network.stations import Stations
-from catalog.settings_file import FILE_NAME, settings_text
+from catalog.settings.file import FILE_NAME, settings_text
 from catalog.stages.ingest import no_station_matches
 from catalog.waveforms.archive import Archive
 from catalog.waveforms.files import Slicing, UnreadableError, read_whole

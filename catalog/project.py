@@ -6,7 +6,7 @@ Methods import what they need, so that a query or `--help` never loads the numer
 from __future__ import annotations
 
 import io
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from catalog.evaluation import Evaluation
+    from catalog.export import ExportReport
     from catalog.stages.calibrating import CalibrationReport
     from catalog.stages.correlating import CorrelateReport
     from catalog.stages.importing import ImportReport
@@ -128,10 +129,13 @@ class Project:
             document = "".join(quakeml_chunks(connection, event_filter(**filters)))
         return obspy.read_events(io.BytesIO(document.encode()), format="QUAKEML")
 
-    def export(self, format: str, path: FilePath, **filters: Any) -> None:
-        from catalog.formats.export import export
+    def export(
+        self, format: str, path: FilePath, options: Mapping[str, Any] | None = None, **filters: Any
+    ) -> ExportReport:
+        """`options` take the place of the settings of the same names in `[export]`."""
+        from catalog.export import export
 
-        export(self._workspace, format, Path(path), event_filter(**filters))
+        return export(self._workspace, format, Path(path), options or {}, event_filter(**filters))
 
     def plot(self, kind: str, path: FilePath, **filters: Any) -> None:
         from catalog.plots import plot

@@ -20,7 +20,7 @@ import sqlalchemy as sa
 from catalog.errors import HypocatError
 from catalog.progress import Progress
 from catalog.settings import Settings
-from catalog.settings_file import FILE_NAME, read_settings
+from catalog.settings.file import FILE_NAME, read_settings
 from db import models, tables
 from db.engine import SchemaError, open_engine, writing
 from db.rows import Provenance

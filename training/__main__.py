@@ -1,6 +1,6 @@
 """Fit the shipped calibration, and one without each fold and each region for the benchmarks.
 
-The onset models take about 25 CPU minutes, and are reused from build/ if they are there.
+The onset models take about 50 CPU minutes, and are reused from build/ if they are there.
 """
 
 import argparse
@@ -11,7 +11,7 @@ import numpy as np
 
 from catalog.stages.workers import available_cores, map_tasks
 from pickers.calibration import Calibration
-from pickers.fitting import refit
+from pickers.fitting import Comparison, refit
 from pickers.perceptron import Perceptron
 from pickers.polarity import N_VOTES
 from pickers.quality import Discriminant
@@ -49,18 +49,31 @@ def fit_models(examples: list[Example], split: str) -> dict[str, Perceptron]:
     return {name: Perceptron.from_lists(m) for name, m in json.loads(path.read_text()).items()}
 
 
+def fit_bare(examples: list[Example], splits: list[str], workers: int) -> dict[str, Calibration]:
+    """Calibrations with onset models, but no classes or polarity weights yet."""
+    unfitted = dict.fromkeys("PS", Discriminant.uninformed())
+    return {
+        split: Calibration(models, unfitted, np.zeros(N_VOTES))
+        for split, models in zip(splits, map_tasks(fit_models, examples, splits, workers))
+    }
+
+
+def complete(bare: dict[str, Calibration], trials: list[tuple[Example, Comparison]]) -> None:
+    for split, calibration in bare.items():
+        seen = [comparison for example, comparison in trials if not is_left_out(example, split)]
+        values = refit(calibration, seen).to_dict(with_models=True)
+        path = SHIPPED if split == "all" else HELD_OUT / f"{split}.json"
+        path.write_text(json.dumps(values, separators=(",", ":")) + "\n")
+        print(f"Wrote {path}", flush=True)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--workers", type=int, default=available_cores())
     workers = parser.parse_args().workers
     HELD_OUT.mkdir(parents=True, exist_ok=True)
     examples = load_examples()
-    splits = ["all", *(f"fold-{fold}" for fold in range(FOLDS)), *REGIONS]
-    unfitted = dict.fromkeys("PS", Discriminant.uninformed())
-    bare = {
-        split: Calibration(models, unfitted, np.zeros(N_VOTES))
-        for split, models in zip(splits, map_tasks(fit_models, examples, splits, workers))
-    }
+    bare = fit_bare(examples, ["all", *(f"fold-{fold}" for fold in range(FOLDS))], workers)
     # Classes are fitted to the errors of models that never saw the record, or they would flatter.
     rng, trials = np.random.default_rng(2), []
     for example in examples:
@@ -68,12 +81,8 @@ def main() -> None:
         trials += [(example, comparison) for comparison in guided(example, blind, rng)]
         if example.region in SINGLE_RECORD_REGIONS:
             trials += [(example, comparison) for comparison in unguided(example, blind)]
-    for split in splits:
-        seen = [comparison for example, comparison in trials if not is_left_out(example, split)]
-        values = refit(bare[split], seen).to_dict(with_models=True)
-        path = SHIPPED if split == "all" else HELD_OUT / f"{split}.json"
-        path.write_text(json.dumps(values, separators=(",", ":")) + "\n")
-        print(f"Wrote {path}")
+    complete(bare, trials)
+    complete(fit_bare(examples, list(REGIONS), workers), trials)
 
 
 if __name__ == "__main__":

@@ -48,20 +48,6 @@ def import_files(
 
 @commands.command()
 @with_filters
-def export(
-    context: typer.Context,
-    name: Annotated[str, typer.Argument(metavar="FORMAT", help="quakeml")],
-    out: Path,
-    *,
-    filters: dict[str, Any],
-) -> None:
-    """Write the catalog in another program's format."""
-    Project(context.obj).export(name, out, **filters)
-    warn(f"Wrote {out}.")
-
-
-@commands.command()
-@with_filters
 def plot(
     context: typer.Context,
     kind: Annotated[str, typer.Argument(help="map, event, sections, model, residuals or errors.")],

@@ -121,7 +121,7 @@ def status(context: typer.Context, style: FormatOption = Format.table) -> None:
 @commands.command()
 def settings(context: typer.Context) -> None:
     """Print every setting in force, with its meaning."""
-    from catalog.settings_file import settings_text
+    from catalog.settings.file import settings_text
     from catalog.workspace import Workspace
 
     print(settings_text(Workspace(context.obj).settings.model_dump(exclude={"format"})), end="")

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from catalog.settings import MagnitudeSettings
+from catalog.settings.chain import MagnitudeSettings
 from catalog.stages.listening import Listening
 from catalog.stages.repicking import PickedEvent
 from catalog.waveforms.assemble import Recording

@@ -6,7 +6,7 @@ from fnmatch import fnmatchcase
 from pathlib import Path
 
 from catalog.network.stations import Stations
-from catalog.settings import WaveformSettings
+from catalog.settings.chain import WaveformSettings
 from catalog.waveforms.assemble import Assembler, Recording
 from catalog.waveforms.files import read_span
 from catalog.waveforms.segments import Problem, Segment

@@ -21,9 +21,9 @@ both_phases = pytest.mark.parametrize("phase", [0, 1], ids=["P", "S"])
 
 def taup_first(taup, phase, distance_km, source_km, receiver_km=0.0):
     names = ["s", "S", "Sn"] if phase else ["p", "P", "Pn"]
-    return taup.get_travel_times(source_km, np.degrees(distance_km / RADIUS_KM), names, receiver_km)[
-        0
-    ]
+    return taup.get_travel_times(
+        source_km, np.degrees(distance_km / RADIUS_KM), names, receiver_km
+    )[0]
 
 
 def trace(table, receiver, phase, distance_km, depth_km):

@@ -21,7 +21,9 @@ def planted(earth):
     table = build_travel_times(model, earth.receivers, 100.0, 30.0)
     sources = rng.uniform([-30, -30, 1, 0], [30, 30, 22, 0], (150, 4))
     times_s = [(times_to_all(table, source) + delays_s).ravel() for source in sources]
-    picks = [Arrivals(slots // 2, slots % 2, rng.normal(t, 0.02), np.full(32, 0.02)) for t in times_s]
+    picks = [
+        Arrivals(slots // 2, slots % 2, rng.normal(t, 0.02), np.full(32, 0.02)) for t in times_s
+    ]
     events = Events.of(picks, sources + rng.normal(0, [1, 1, 0.5, 0.1], sources.shape))
     limits = ModelError(0.03, 0.0), Volume(80.0, -1.5, 40.0), InversionSettings()
     return sources, delays_s, invert_layers(events, earth.receivers, TOPS_KM, START, *limits)

@@ -10,7 +10,8 @@ from pydantic import ValidationError
 
 from catalog.errors import HypocatError
 from catalog.formats.text import read_text
-from catalog.settings import FORMAT, Section, Settings
+from catalog.settings import FORMAT, Settings
+from catalog.settings.section import Section
 
 FILE_NAME = "hypocat.toml"
 Sections = dict[str, dict[str, Any]]

@@ -1,0 +1,38 @@
+"""Every setting, with its default and meaning. The manual's reference is generated from here."""
+
+from pydantic import Field
+
+from catalog.settings.chain import (
+    LocationSettings,
+    MagnitudeSettings,
+    PickingSettings,
+    ProjectSettings,
+    SearchSettings,
+    TriggerSection,
+    WaveformSettings,
+)
+from catalog.settings.export import ExportSettings
+from catalog.settings.relocation import CorrelationSettings, InversionSection, RelocationSettings
+from catalog.settings.section import Section
+from catalog.settings.service import RemoteSettings, ServiceSettings
+
+FORMAT = 1
+
+
+class Settings(Section):
+    """The content of `hypocat.toml`."""
+
+    format: int = Field(FORMAT, ge=1, le=FORMAT)
+    project: ProjectSettings = ProjectSettings()
+    waveforms: WaveformSettings = WaveformSettings()
+    trigger: TriggerSection = TriggerSection()
+    search: SearchSettings = SearchSettings()
+    picking: PickingSettings = PickingSettings()
+    location: LocationSettings = LocationSettings()
+    magnitude: MagnitudeSettings = MagnitudeSettings()
+    inversion: InversionSection = InversionSection()
+    correlation: CorrelationSettings = CorrelationSettings()
+    relocation: RelocationSettings = RelocationSettings()
+    export: ExportSettings = ExportSettings()
+    remote: RemoteSettings = RemoteSettings()
+    service: ServiceSettings = ServiceSettings()
