@@ -6,9 +6,9 @@ from pathlib import Path
 
 from catalog.errors import HypocatError
 from catalog.formats.bulletin import Bulletin
-from catalog.formats.csv_input import read_event_table, read_pick_table
+from catalog.formats.csv_input import is_table, read_event_table, read_pick_table
 from catalog.formats.obspy_events import read_with_obspy
-from catalog.formats.phase_files import LineReader, reader_for
+from catalog.formats.phase_files import Hypo71, LineReader, reader_for
 from catalog.formats.table import has_columns
 from catalog.formats.text import read_text
 from catalog.network.stations import Stations
@@ -19,20 +19,21 @@ _NORDIC_HEADER = re.compile(r" \d{4} [ \d]{4}.[ \d]{4} [ \d.]{4}.{59}[1 ]")
 def read_bulletin(path: Path, table_of: str | None = None) -> Bulletin:
     """A table is read as `table_of` "events" or "picks"; left open, its columns decide."""
     text = read_text(path)
-    lines = text[:20_000].split("\n")
+    lines = text[:100_000].lstrip("\n").split("\n")
     if text.lstrip().startswith("<"):
         body = re.sub(r"^\s*<\?xml[^>]*>", "", text)  # its stated encoding no longer holds
         bulletin = read_with_obspy(path, body.encode(), "QUAKEML")
     elif _NORDIC_HEADER.fullmatch(lines[0].ljust(80)):
-        bulletin = read_with_obspy(path, text.encode("latin-1", "replace"), "NORDIC")
-    elif reader := reader_for(lines):
+        bulletin = read_with_obspy(path, text.lstrip("\n").encode("latin-1", "replace"), "NORDIC")
+    # Numbers in columns can look like HYPO71, which has no mark of its own.
+    elif (reader := reader_for(lines)) and not (isinstance(reader, Hypo71) and is_table(text)):
         bulletin = _read_lines(path, text, reader)
     elif table_of == "picks" or (
         table_of is None and has_columns(text, "phase", "station|trace_id|id")
     ):
-        bulletin = read_pick_table(path)
+        bulletin = read_pick_table(path, text)
     else:
-        bulletin = read_event_table(path)
+        bulletin = read_event_table(path, text)
     bulletin.events = [event for event in bulletin.events if event.origin or event.picks]
     return bulletin
 
@@ -52,7 +53,7 @@ def _read_lines(path: Path, text: str, reader: LineReader) -> Bulletin:
         try:
             reader.read(line)
         except (ValueError, IndexError, OverflowError) as error:
-            cause = "too few values" if "unpack" in str(error) else error
+            cause = "too few values" if "unpack" in str(error) else str(error)[:200]
             kind = type(reader).__name__
             raise HypocatError(f"{path}, line {number}: not {kind} format: {cause}") from None
     return reader.bulletin

@@ -7,7 +7,12 @@ from catalog.network.stations import Stations
 from catalog.times import iso
 from db.rows import MagnitudeRow, OriginRow, PickRow
 
-_FIRST_ARRIVALS = {first + rest: first.upper() for first in "PSps" for rest in ("", *"gnb*1GNB")}
+_FIRST_ARRIVALS = {
+    onset + wave + path: wave.upper()
+    for onset in ("", *"ieIE")
+    for wave in "PSps"
+    for path in ("", *"gnb*1GNB")
+}
 _POLARITIES = dict.fromkeys(("u", "c", "+", "1", "+1", "1.0", "up", "positive"), 1.0)
 _POLARITIES |= dict.fromkeys(("d", "-", "-1", "-1.0", "down", "negative"), 0.0)
 
@@ -38,13 +43,15 @@ class Bulletin:
     """Those without an event."""
     other_phases: int = 0
     """How many readings were left out for being neither P nor S."""
+    withdrawn: int = 0
+    """How many events were left out because the file says that they do not exist."""
 
     @property
     def picks(self) -> list[PickRow]:
         return [pick for event in self.events for pick in event.picks] + self.loose_picks
 
     def match_stations(self, stations: Stations) -> Counter[str]:
-        """Replace labels by the list's codes. Returns the labels that match none, with their counts."""
+        """Replace labels by the list's codes. Returns those that match none, with counts."""
         unmatched: Counter[str] = Counter()
         for picks in (*(event.picks for event in self.events), self.loose_picks):
             for number, pick in enumerate(picks):

@@ -1,5 +1,6 @@
 """Events and picks from tables: our own, PhaseNet's and SeisBench's."""
 
+import re
 from pathlib import Path
 from typing import Any
 
@@ -12,25 +13,34 @@ from catalog.formats.bulletin import (
     imported_origin,
     polarity_up,
 )
-from catalog.formats.table import Table, read_table
+from catalog.formats.table import Table, has_columns, parse_table
+from catalog.formats.text import read_text
 from db.rows import MagnitudeRow, PickRow
 
 _TIME = "time|date|year"
 _NO_EVENT = ("", "-1")
 """Associators mark a pick that they left over with -1."""
+_ARRIVAL_TIME = {"time": "picktime arrivaltime phasetime peaktime"}
+"""A pick table may hold the origin time as well."""
+_CUT_TO_MINUTES = re.compile(r"[^:]*\d:\d\d( ?[AP]M)?")
+_PICK_COLUMNS = ("station|trace_id|id", _TIME)
+_EVENT_COLUMNS = (_TIME, "latitude", "longitude")
 
 
-def read_event_table(path: Path) -> Bulletin:
-    table = read_table(path, _TIME, "latitude", "longitude")
-    ids = table.text("event_id" if "event_id" in table else "id")
-    latitudes, longitudes = (
-        table.numbers("latitude", -90, 90),
-        table.numbers("longitude", -180, 360),
-    )
-    table.check(np.isnan(latitudes) > np.isnan(longitudes), "latitude", "is missing")
-    table.check(np.isnan(latitudes) < np.isnan(longitudes), "longitude", "is missing")
+def is_table(text: str) -> bool:
+    return has_columns(text, *_PICK_COLUMNS) or has_columns(text, *_EVENT_COLUMNS)
+
+
+def read_event_table(path: Path, text: str | None = None) -> Bulletin:
+    """`text` is the file's content, if that has been read already."""
+    table = parse_table(path, read_text(path) if text is None else text, *_EVENT_COLUMNS)
+    ids = table.ids("event_id" if "event_id" in table else "id")
+    latitudes = table.numbers("latitude", -90, 90, required=True)
+    longitudes = table.numbers("longitude", -180, 360, required=True)
     places = zip(*map(_optional, (latitudes, longitudes, table.depths_km())))
-    sizes = zip(_optional(table.numbers("magnitude", -10, 10)), table.text("magnitude_type"))
+    column = "magnitude" if "magnitude" in table else "mw"
+    kinds = table.text("magnitude_type") if column == "magnitude" else ["Mw"] * len(table)
+    sizes = zip(_optional(table.numbers(column, -10, 10)), kinds)
     events, seen = [], set()
     for row, (time_us, place, (size, kind)) in enumerate(
         zip(table.required_times_us(), places, sizes)
@@ -38,8 +48,6 @@ def read_event_table(path: Path) -> Bulletin:
         if ids[row] and ids[row] in seen:
             table.refuse(row, f"event {ids[row]} is listed twice")
         seen.add(ids[row])
-        if place[0] is None:
-            table.refuse(row, "latitude and longitude are missing")
         try:
             origin = imported_origin(time_us, *place)
         except ValueError as error:
@@ -49,15 +57,25 @@ def read_event_table(path: Path) -> Bulletin:
     return Bulletin(events)
 
 
-def read_pick_table(path: Path) -> Bulletin:
-    table = read_table(path, "station|trace_id|id", _TIME)
+def read_pick_table(path: Path, text: str | None = None) -> Bulletin:
+    """`text` is the file's content, if that has been read already."""
+    text = read_text(path) if text is None else text
+    table = parse_table(path, text, *_PICK_COLUMNS, prefer=_ARRIVAL_TIME)
+    event_ids, names = table.ids("event_id"), table.text("phase")
+    nameless = [event not in _NO_EVENT and not name for event, name in zip(event_ids, names)]
+    if any(nameless):
+        table.refuse(nameless.index(True), "a pick of an event needs a phase, P or S")
+    if "time" in table and all(map(_CUT_TO_MINUTES.fullmatch, table.columns["time"])):
+        table.check(len(table), "time", "has no seconds; a spreadsheet may have cut them off")
+    qualities = table.numbers("quality", 0, 9)
+    table.check(qualities % 1 > 0, "quality", "is not a class from 0 (best) to 9")
     bulletin, events = Bulletin(), dict[str, BulletinEvent]()
     rows = zip(
-        table.text("event_id"),
+        event_ids,
         _codes(table),
-        table.text("phase"),
+        names,
         table.required_times_us(),
-        _optional(table.numbers("quality", 0, 9)),
+        _optional(qualities),
         _optional(table.numbers("uncertainty_s", 0, 1000)),
         _optional(np.abs(table.numbers("weight", -100, 100))),
         _optional(table.numbers("probability", 0, 1)),
@@ -69,31 +87,33 @@ def read_pick_table(path: Path) -> Bulletin:
             bulletin.other_phases += 1
             continue
         graded = None if quality is None else int(quality)
-        pick = PickRow(*codes[:2], phase, time_us, *codes[2:], None, None, graded, *measures)  # type: ignore[arg-type]
+        network, station, location, channel = codes
+        details: list[Any] = [location, channel, None, None, graded, *measures]
+        pick = PickRow(network, station, phase, time_us, *details)
         if event_id in _NO_EVENT:
             bulletin.loose_picks.append(pick)
         else:
             events.setdefault(event_id, BulletinEvent(event_id)).picks.append(pick)
-    if events:
-        nameless = [
-            e not in _NO_EVENT and not p
-            for e, p in zip(table.text("event_id"), table.text("phase"))
-        ]
-        if any(nameless):
-            table.refuse(nameless.index(True), "a pick of an event needs a phase, P or S")
     bulletin.events = list(events.values())
     return bulletin
 
 
 def _codes(table: Table) -> list[tuple[str, ...]]:
     """Network, station, location and channel, from their own columns or from a dotted id."""
-    labels = table.text(next(c for c in ("station", "trace_id", "id") if c in table), required=True)
+    column = next(name for name in ("station", "trace_id", "id") if name in table)
+    labels = table.text(column, required=True)
     given = list(zip(table.text("network"), labels, table.text("location"), table.text("channel")))
-    split = {
-        codes: (*codes[1].split("."), "", "")[:4] if "." in codes[1] else codes
-        for codes in set(given)
-    }
+    split = {codes: _split_label(*codes) for codes in set(given)}
+    table.check([not split[codes][1] for codes in given], column, "names no station")
     return [split[codes] for codes in given]
+
+
+def _split_label(network: str, label: str, location: str, channel: str) -> tuple[str, ...]:
+    parts = [*label.split("."), "", ""]
+    if "." in label and network in ("", parts[0]):
+        network, label = parts[:2]
+        location, channel = parts[2] or location, parts[3] or channel
+    return network, label, location.strip("-"), channel
 
 
 def _polarities(table: Table) -> list[float | None]:

@@ -5,14 +5,25 @@ from datetime import datetime, timedelta
 
 from catalog.times import to_us
 
-_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_MONTH_NAMES = (
+    "january february march april may june july august september october november december"
+)
+_MONTHS = {name[:n]: k for k, name in enumerate(_MONTH_NAMES.split(), 1) for n in (3, 4, 9)}
+# `fromisoformat` alone takes any character for the T, and 06:30.5 for half a second past 06:30.
+_ISO = re.compile(
+    r"(\d{4}-\d\d-\d\d|\d{8})"
+    r"([T ](\d\d:\d\d(:\d\d([.,]\d+)?)?|\d{6}([.,]\d+)?)(Z|[+-](0\d|1[0-4])(:?[0-5]\d)?)?)?"
+)
 _DATE_AND_TIME = re.compile(
     r"(?:[a-z]{3,9},\s*)?(?P<a>\d{1,4}|[a-z]{3,9})(?P<mark>[-/. ])\s?(?P<b>\d{1,2}|[a-z]{3,9})"
     r"[-/., ]\s?(?P<c>\d{1,4})"
-    r"(?:(?:t|,?\s+|_)(?P<h>\d{1,2}):(?P<m>\d{1,2})(?::(?P<s>\d{1,2}(?:[.,]\d*)?))?)?"
-    r"\s*(?P<half>am|pm)?\s*(?:z|utc|gmt)?(?:(?P<sign>[+-])(?P<zh>\d\d):?(?P<zm>\d\d)?)?"
+    r"(?:(?:t|,?\s+|_)(?P<h>\d{1,2}):(?P<m>\d{1,2})(?::(?P<s>\d{1,2}(?:[.,]\d*)?))?"
+    r"\s*(?P<half>am|pm)?\s*(?:z|utc|gmt)?"
+    r"(?:(?P<sign>[+-])(?P<zh>0\d|1[0-4]):?(?P<zm>[0-5]\d)?)?)?"
 )
+_COMPACT = re.compile(r"(\d{4})(\d\d)(\d\d)[T_ ]?(\d\d):?(\d\d):?(\d\d(?:[.,]\d*)?)Z?")
 _EPOCH_SECONDS = re.compile(r"\d{9,10}([.,]\d*)?")
+_LONGEST_SPELLING = 64
 _RANGE_US = (to_us("1700-01-01"), to_us("9999-12-31T23:59:59.999999"))
 
 
@@ -31,14 +42,9 @@ def parse_times(cells: list[str]) -> list[int | None]:
     times: list[int | None] = []
     unusual = {}
     for row, cell in enumerate(cells):
-        time_us = None
-        if _EPOCH_SECONDS.fullmatch(cell):
-            time_us = round(float(cell.replace(",", ".")) * 1e6)
-        elif cell:
-            try:
-                time_us = to_us(datetime.fromisoformat(cell))
-            except ValueError:
-                unusual[row] = _DATE_AND_TIME.fullmatch(cell.strip().lower())
+        time_us = _unambiguous(cell)
+        if cell and time_us is None:
+            unusual[row] = _spelled_out(cell)
         times.append(time_us)
     readings = {row: _readings(row, match) for row, match in unusual.items()}
     orders = {0, 1}
@@ -52,8 +58,27 @@ def parse_times(cells: list[str]) -> list[int | None]:
         times[row] = both[min(orders)]
     for row, time_us in enumerate(times):
         if time_us is not None and not _RANGE_US[0] <= time_us <= _RANGE_US[1]:
-            raise DateError(row, "is before the year 1700")
+            raise DateError(row, "is not between the years 1700 and 9999")
     return times
+
+
+def _unambiguous(cell: str) -> int | None:
+    if _ISO.fullmatch(cell):
+        try:
+            return to_us(datetime.fromisoformat(cell))
+        except ValueError:
+            return None  # perhaps second 60
+    if _EPOCH_SECONDS.fullmatch(cell):
+        return round(float(cell.replace(",", ".")) * 1e6)
+    return None
+
+
+def _spelled_out(cell: str) -> re.Match[str] | None:
+    if len(cell) > _LONGEST_SPELLING:
+        return None
+    if compact := _COMPACT.fullmatch(cell):
+        cell = compact.expand(r"\1-\2-\3 \4:\5:\6")
+    return _DATE_AND_TIME.fullmatch(cell.strip().lower())
 
 
 def _readings(row: int, match: re.Match[str] | None) -> tuple[int | None, int | None]:
@@ -78,12 +103,14 @@ def _readings(row: int, match: re.Match[str] | None) -> tuple[int | None, int | 
 def _assemble(match: re.Match[str], year: str, month: str, day: str) -> int | None:
     hour, seconds = int(match["h"] or 0), float((match["s"] or "0").replace(",", "."))
     if match["half"]:
+        if hour > 12:
+            return None
         hour = hour % 12 + 12 * (match["half"] == "pm")
     zone = timedelta(hours=int(match["zh"] or 0), minutes=int(match["zm"] or 0))
     try:
-        number = int(month) if month.isdigit() else _MONTHS.index(month[:3]) + 1
+        number = int(month) if month.isdigit() else _MONTHS[month]
         moment = datetime(int(year), number, int(day), hour, int(match["m"] or 0))
         moment += timedelta(seconds=seconds) + (zone if match["sign"] == "-" else -zone)
-    except (ValueError, OverflowError):
+    except (ValueError, KeyError, OverflowError):
         return None
     return to_us(moment) if seconds < 61 else None

@@ -71,7 +71,7 @@ class Stations:
         return (own or renamed) + (general or [Epoch(e.site, e.span_us) for e in epochs])
 
     def receiver_at(self, network: str, label: str, time_us: int) -> int | None:
-        """The number of the site where a station stood at a time, or else at the time nearest to it."""
+        """The number of the site where a station stood at a time, or nearest to that time."""
         if (network, label) not in self._stays:
             codes = self.match(network, label)
             stays = {
@@ -100,11 +100,13 @@ class Stations:
         if (network, label) in codes:
             return network, label
         parts = re.split(r"[._]", label.upper())
+        # A format with room for the network has room for the whole name.
+        may_be_cut = len(label) == 4 and not network
         rules: tuple[Callable[[str, str], bool], ...] = (
             lambda net, name: name == label.upper(),
             lambda net, name: parts[:2] == [net, name] or net + name == parts[0],
             lambda net, name: name == parts[0] or (not net and name in parts),
-            lambda net, name: len(label) == 4 and label.upper() in (name[:4], name[-4:]),
+            lambda net, name: may_be_cut and label.upper() in (name[:4], name[-4:]),
         )
         possible = [c for c in codes if not network or c[0].upper() in ("", network.upper())]
         for rule in rules:

@@ -10,15 +10,20 @@ from typing import Any
 
 import sqlalchemy as sa
 
+from catalog.errors import HypocatError
 from catalog.formats.bulletin import Bulletin, BulletinEvent
 from catalog.formats.dtcc import Reading
 from catalog.network.stations import Stations
+from catalog.times import iso
 from catalog.workspace import Workspace
 from db import differences, tables
 from db.differences import DifferenceRow
 from db.engine import writing
 from db.rows import PickRow, Provenance, Solution
 from db.writing import add_event, add_picks, add_solutions, now_us
+
+_SAME_EVENT_US = 3600 * 10**6
+"""Times further apart than this under one id are two events, as when each file counts from 1."""
 
 
 @dataclass
@@ -38,6 +43,7 @@ class ImportReport:
 def import_bulletin(workspace: Workspace, bulletin: Bulletin) -> ImportReport:
     report = ImportReport(unmatched_stations=bulletin.match_stations(workspace.stations))
     report.skipped += Counter({"readings that are neither P nor S": bulletin.other_phases})
+    report.skipped += Counter({"events marked as not existing": bulletin.withdrawn})
     provenance = Provenance(workspace.begin_run("import").run_id)
     with writing(workspace.engine) as connection:
         ids = _event_ids(connection, bulletin.events, report)
@@ -75,7 +81,10 @@ def import_differences(
                 known[first, second][tuple(row[:3])] = DifferenceRow(*row)
         changed = {}
         for names, readings in pairs.items():
-            if not all(name in events for name in names) or names[0] == names[1]:
+            if names[0] == names[1]:
+                report.skipped["times of an event against itself"] += len(readings)
+                continue
+            if not all(name in events for name in names):
                 report.skipped["times of events that are not in the catalog"] += len(readings)
                 continue
             (first, first_us), (second, second_us) = (events[name] for name in names)
@@ -110,13 +119,27 @@ def _differences(
 def _event_ids(
     connection: sa.Connection, events: list[BulletinEvent], report: ImportReport
 ) -> dict[str, int]:
-    known = connection.execute(sa.select(tables.event.c.public_id, tables.event.c.id))
-    ids = {row.public_id: row.id for row in known} if events else {}
+    if not events:
+        return {}
+    stored = connection.execute(sa.select(*tables.event.c["public_id", "id", "time_us"]))
+    known = {name: (event_id, time_us) for name, event_id, time_us in stored}
     for event in events:
-        if event.name not in ids:
-            ids[event.name] = add_event(connection, event.time_us, "imported", event.name)
+        if event.name not in known:
+            event_id = add_event(connection, event.time_us, "imported", event.name)
+            known[event.name] = (event_id, event.time_us)
             report.events += 1
-    return ids
+        if event.public_id:
+            _check_same_event(event, known[event.name][1])
+    return {name: event_id for name, (event_id, _) in known.items()}
+
+
+def _check_same_event(event: BulletinEvent, known_us: int) -> None:
+    for time_us in [event.time_us] if event.origin else [pick.time_us for pick in event.picks]:
+        if abs(time_us - known_us) > _SAME_EVENT_US:
+            raise HypocatError(
+                f"the id {event.name} is used for an event at {iso(known_us)} and for one at "
+                f"{iso(time_us)}; give each event its own id"
+            )
 
 
 def _new_origins(
@@ -156,6 +179,8 @@ def _new_picks(
     query = sa.select(*tables.pick.c["event_id", "network", "station", "phase", "time_us"])
     stored = connection.execute(query.where(tables.pick.c.time_us.between(min(times), max(times))))
     seen, new = {tuple(row) for row in stored}, []
+    # A pick that came without an event may have been given one since.
+    seen |= {(None, *key[1:]) for key in seen}
     for event_id, pick in picks:
         key = (event_id, *pick[:4])
         if key not in seen:
