@@ -2,6 +2,7 @@
 
 from itertools import islice
 from pathlib import Path
+from threading import Event
 
 import numpy as np
 
@@ -9,7 +10,14 @@ from catalog.errors import HypocatError
 from catalog.network.geometry import derived_settings
 from catalog.network.model_files import read_model
 from catalog.network.station_files import read_stations
-from catalog.network.stations import Stations
+from catalog.network.stations import ALWAYS, Stations
+from catalog.remote.http import service_url
+from catalog.remote.inventory import fetch_stations
+from catalog.remote.sds import DAY_US
+from catalog.remote.seedlink import seedlink_address
+from catalog.settings.service import RemoteSettings
+from catalog.times import iso
+from db.writing import now_us
 from catalog.settings.file import FILE_NAME, settings_text
 from catalog.stages.ingest import no_station_matches
 from catalog.waveforms.archive import Archive
@@ -21,41 +29,74 @@ _SAMPLED_FILES, _LISTED_FILES = 12, 20_000
 
 def create_project(
     folder: Path,
-    stations: Path,
+    stations: str,
     model: Path | None,
     waveforms: str | None,
     units: str,
     database: str | None,
 ) -> None:
     """Checks every input first, and leaves nothing behind if one is bad."""
-    file = folder / FILE_NAME
+    file, remote = folder / FILE_NAME, dict[str, str]()
     if file.exists():
         raise HypocatError(f"{file}: exists already; edit it, or choose another folder")
-    if waveforms and "://" in waveforms:
-        raise HypocatError(f"{waveforms}: waveforms must be on disk; download them to a folder")
-    network = read_stations(stations)
     if model:
         read_model(model)
-    rate_hz = _typical_rate_hz(Path(waveforms), network, stations) if waveforms else 100.0
+    if waveforms and "://" in waveforms:
+        _check_address(waveforms)
+        remote["waveforms"], waveforms = waveforms, str(folder / "archive")
+    if "://" in stations:
+        remote["stations"], stations = stations, str(folder / "stations.xml")
+        if Path(stations).exists():
+            raise HypocatError(f"{stations}: exists already, and would be replaced; move it")
+        folder.mkdir(parents=True, exist_ok=True)
+        fetch_stations(RemoteSettings(stations=remote["stations"]), Path(stations), Event())
+    network = read_stations(Path(stations))
+    if waveforms and "waveforms" not in remote:
+        rate_hz = _typical_rate_hz(Path(waveforms), network, Path(stations))
+    else:
+        rate_hz = _listed_rate_hz(network)
+    if remote.get("waveforms", "").startswith("http"):
+        remote["start"] = _first_day(network)
     derived = derived_settings(network.sites, rate_hz)
 
-    def relative(path: Path) -> str:
-        inside = path.resolve().is_relative_to(folder.resolve())
-        return str(path.resolve().relative_to(folder.resolve()) if inside else path.resolve())
+    def relative(path: str | Path) -> str:
+        whole = Path(path).resolve()
+        inside = whole.is_relative_to(folder.resolve())
+        return str(whole.relative_to(folder.resolve()) if inside else whole)
 
     project = {"stations": relative(stations), "model": model and relative(model)}
     project["database"] = database or "catalog.sqlite"
-    archive = {"path": waveforms and relative(Path(waveforms)), "units": units}
+    archive = {"path": waveforms and relative(waveforms), "units": units}
     # What decides a slice's result is fixed now, so that it does not drift as stations are added.
     values = {name: derived[name] for name in ("trigger", "search", "location")}
     values |= {"project": project, "waveforms": archive | derived["waveforms"]}
     folder.mkdir(parents=True, exist_ok=True)
-    file.write_text(settings_text(values), encoding="utf-8")
+    file.write_text(settings_text(values | ({"remote": remote} if remote else {})), "utf-8")
     try:
         Workspace(folder).engine.dispose()
     except HypocatError:
         file.unlink()
+        if "stations" in remote:
+            Path(stations).unlink()
         raise
+
+
+def _check_address(url: str) -> None:
+    if url.startswith("seedlink://"):
+        seedlink_address(url)
+    else:
+        service_url(url, "dataselect")
+
+
+def _first_day(network: Stations) -> str:
+    """The start of a deployment that has ended; of one that runs, yesterday."""
+    starts, ends = zip(*(epoch.span_us for epoch in network.epochs))
+    has_ended = min(starts) > ALWAYS[0] and max(ends) < now_us()
+    return iso(min(starts) if has_ended else now_us() - DAY_US)[:10]
+
+
+def _listed_rate_hz(network: Stations) -> float:
+    return float(np.median([epoch.rate_hz for epoch in network.epochs if epoch.rate_hz] or [100]))
 
 
 def _typical_rate_hz(root: Path, network: Stations, station_file: Path) -> float:
@@ -72,4 +113,4 @@ def _typical_rate_hz(root: Path, network: Stations, station_file: Path) -> float
     if rates and not known and len(sample) == len(paths):
         codes = sorted({seed_id.rsplit(".", 2)[0] for seed_id in rates})
         raise HypocatError(no_station_matches(str(station_file), codes))
-    return float(np.median(known)) if known else 100.0
+    return float(np.median(known)) if known else _listed_rate_hz(network)

@@ -11,7 +11,6 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from catalog.errors import HypocatError
 from catalog.progress import Progress, silent
 from catalog.times import optional_us
 
@@ -32,6 +31,12 @@ if TYPE_CHECKING:
     from db.filters import EventFilter
 
 FilePath = str | PathLike[str]
+
+
+def event_filter(**filters: Any) -> EventFilter:
+    from catalog.filters import event_filter
+
+    return event_filter(**filters)
 
 
 class Project:
@@ -58,24 +63,49 @@ class Project:
         database: str | None = None,
         progress: Progress = silent,
     ) -> Project:
-        """As `hypocat init`."""
+        """As `hypocat init`. `stations` and `waveforms` may be URLs."""
         from catalog.new_project import create_project
 
-        archive = None if waveforms is None else str(waveforms)
-        create_project(
-            Path(folder), Path(stations), Path(model) if model else None, archive, units, database
-        )
+        archive, model = waveforms and str(waveforms), Path(model) if model else None
+        create_project(Path(folder), str(stations), model, archive or None, units, database)
         return cls(folder, progress=progress)
 
     def run(
-        self, start: Any = None, end: Any = None, *, workers: int | None = None, redo: bool = False
+        self,
+        start: Any = None,
+        end: Any = None,
+        *,
+        workers: int | None = None,
+        cluster: str | None = None,
+        redo: bool = False,
     ) -> RunReport:
         """Process the due slices that overlap a span; with `redo`, all that do."""
         from catalog.stages.ingest import ingest
+        from catalog.stages.workers import Workers
 
-        return ingest(
-            self._workspace, (optional_us(start), optional_us(end)), workers, redo, self._progress
-        )
+        span_us = (optional_us(start), optional_us(end))
+        return ingest(self._workspace, span_us, Workers(workers, cluster), redo, self._progress)
+
+    def review(
+        self,
+        event_ids: str | Sequence[str],
+        verdict: str | None = None,
+        *,
+        type: str | None = None,
+        prefer: int | str | None = None,
+        note: str = "",
+    ) -> None:
+        """`verdict` is "accept", "reject" or "reopen"; `prefer` is an origin's id or method."""
+        from catalog.stages.reviewing import review_events
+
+        names = [event_ids] if isinstance(event_ids, str) else event_ids
+        review_events(self._workspace, names, verdict, type, prefer, note)
+
+    def backup(self, target: FilePath, *, replace: bool = False) -> None:
+        """To a new SQLite file, or to the URL of an empty database."""
+        from catalog.stages.backing_up import back_up
+
+        back_up(self._workspace, str(target), replace)
 
     def status(self) -> Status:
         from catalog.stages.status import project_status
@@ -181,10 +211,19 @@ class Project:
         with self._workspace.exclusive():
             self._workspace.adopt_model(model_id)
 
-    def correlate(self, *, redo: bool = False, **filters: Any) -> CorrelateReport:
+    def correlate(
+        self,
+        *,
+        redo: bool = False,
+        workers: int | None = None,
+        cluster: str | None = None,
+        **filters: Any,
+    ) -> CorrelateReport:
         from catalog.stages.correlating import correlate
+        from catalog.stages.workers import Workers
 
-        return correlate(self._workspace, event_filter(**filters), redo, self._progress)
+        chosen, hands = event_filter(**filters), Workers(workers, cluster)
+        return correlate(self._workspace, chosen, redo, hands, self._progress)
 
     def relocate(self, *, bootstrap: int = 0, **filters: Any) -> RelocateReport:
         from catalog.stages.relocating import relocate
@@ -247,31 +286,3 @@ def pick_files(
     )
     picks.attrs["unreadable"] = unreadable
     return picks
-
-
-def event_filter(
-    *,
-    start: Any = None,
-    end: Any = None,
-    event_ids: Sequence[str] | None = None,
-    grade: str | None = None,
-    order: str = "time",
-    **others: Any,
-) -> EventFilter:
-    from db.filters import ORDERS, EventFilter
-
-    if grade is not None and grade.upper() not in ("A", "B", "C", "D"):
-        raise HypocatError(f"grade {grade!r} is not one of A, B, C, D")
-    if order not in ORDERS:
-        raise HypocatError(f"order {order!r} is not one of {', '.join(ORDERS)}")
-    if unknown := others.keys() - EventFilter.__dataclass_fields__:
-        raise HypocatError(f"unknown filter {min(unknown)}")
-    ids = [event_ids] if isinstance(event_ids, str) else event_ids
-    return EventFilter(
-        None if ids is None else [str(name) for name in ids],
-        optional_us(start),
-        optional_us(end),
-        grade=grade and grade.upper(),
-        order=order,
-        **others,
-    )

@@ -6,10 +6,9 @@ Each is loaded when first needed, so that a query pays for none of the numerical
 from __future__ import annotations
 
 import json
-import sys
+import threading
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, nullcontext
 from functools import cached_property
 from importlib.metadata import version
 from pathlib import Path
@@ -18,10 +17,11 @@ from typing import TYPE_CHECKING
 import sqlalchemy as sa
 
 from catalog.errors import HypocatError
+from catalog.lock import sole_writer
 from catalog.progress import Progress
 from catalog.settings import Settings
 from catalog.settings.file import FILE_NAME, read_settings
-from db import models, tables
+from db import health, models, tables
 from db.engine import SchemaError, open_engine, writing
 from db.rows import Provenance
 from db.writing import insert
@@ -36,8 +36,9 @@ if TYPE_CHECKING:
 
 
 class Workspace:
-    def __init__(self, folder: Path) -> None:
-        self.folder = folder.resolve()
+    def __init__(self, folder: Path, *, is_writer: bool = False) -> None:
+        """`is_writer` is for a process that works for the holder of the project's lock."""
+        self.folder, self._is_writer = folder.resolve(), is_writer
         self._file = folder / FILE_NAME
         if not self._file.is_file():
             raise HypocatError(f"{self._file}: no such file; `hypocat init` makes a project")
@@ -48,14 +49,18 @@ class Workspace:
 
     @cached_property
     def engine(self) -> sa.Engine:
-        name = self._written.project.database
+        return self.open_database(self._written.project.database)
+
+    def open_database(self, name: str) -> sa.Engine:
         try:
             url = sa.make_url(name) if "://" in name else sa.URL.create("sqlite", database=name)
             name = url.render_as_string() if "://" in name else name
             if url.get_backend_name() == "sqlite":
                 url = url.set(database=str(self.path(url.database or "catalog.sqlite")))
             return open_engine(url)
-        except (SchemaError, sa.exc.SQLAlchemyError, ImportError, ValueError) as error:
+        except ImportError:
+            raise HypocatError(f"{name}: PostgreSQL needs hypocat's `postgres` extra") from None
+        except (SchemaError, sa.exc.SQLAlchemyError, ValueError) as error:
             cause = getattr(error, "orig", error)
             raise HypocatError(f"{name}: cannot open the catalog: {cause}") from None
 
@@ -84,12 +89,15 @@ class Workspace:
     @cached_property
     def setup(self) -> Setup:
         """With the adopted velocity model and its station terms, or else the model file."""
+        from catalog.network.corrections import Correction
         from catalog.stages.setup import Setup
 
         name = self.settings.picking.calibration
         model, terms = self.velocity_model()
         calibration = load_calibration(self.path(name) if name else None)
-        return Setup(self.settings, self.stations, model, calibration, terms)
+        with self.engine.connect() as connection:
+            corrections = tuple(Correction(*row) for row in health.accepted_corrections(connection))
+        return Setup(self.settings, self.stations, model, calibration, terms, corrections)
 
     def velocity_model(self, model_id: int | None = None) -> tuple[VelocityModel, StationTerms]:
         """A stored one, or else the one in use."""
@@ -115,19 +123,25 @@ class Workspace:
         waveforms = self.settings.waveforms
         return Slicing(waveforms.slice_s * 10**6, waveforms.margin_s * 10**6)
 
-    def holdings(
-        self, progress: Progress, *, store: bool = False
-    ) -> tuple[dict[int, Holdings], dict[str, str]]:
-        """The archive's files by slice number, and their problems. Only a writer may `store`."""
-        from catalog.waveforms.archive import Archive
+    def holdings(self, progress: Progress, *, store: bool = False) -> Holdings:
+        """Only a writer may `store` the archive's index."""
+        from catalog.waveforms.archive import Archive, Holdings
 
         project, root = self.settings.project, self.settings.waveforms.path
         if root is None:
-            return {}, {}
+            return Holdings()
         own = (FILE_NAME, project.database, project.stations, project.model or FILE_NAME)
         ignored = tuple(path for path in map(self.path, own) if not path.is_dir())
+        if self.settings.remote.waveforms:
+            self.path(root).mkdir(parents=True, exist_ok=True)
         archive = Archive(self.path(root), self.slicing, ignored)
         return archive.holdings(self.engine, progress, store=store)
+
+    def paths(self, holdings: Holdings, span_us: tuple[int, int]) -> list[str]:
+        """The files that may have samples from a span."""
+        reach_us, (length_us, margin_us) = self.setup.reader.clock_reach_us(span_us), self.slicing
+        first_us, last_us = span_us[0] - reach_us + margin_us, span_us[1] + reach_us - margin_us - 1
+        return holdings.paths(*sorted((first_us // length_us, last_us // length_us)))
 
     def begin_run(self, command: str) -> Provenance:
         """Record the settings and the velocity model that the results to come are made with."""
@@ -147,22 +161,35 @@ class Workspace:
             nodes = (model.depth_km, model.vp, model.vs)
             return Provenance(run_id, models.current_model_id(connection, nodes, run_id))
 
-    @contextmanager
-    def exclusive(self) -> Iterator[None]:
-        """Be the project's only writer. The system frees the lock however the process ends."""
-        with open(self.folder / ".hypocat.lock", "w") as lock:
-            try:
-                if sys.platform == "win32":
-                    import msvcrt
+    def exclusive(self) -> AbstractContextManager[None]:
+        """Be the project's only writer."""
+        return nullcontext() if self._is_writer else sole_writer(self.folder)
 
-                    msvcrt.locking(lock.fileno(), msvcrt.LK_NBLCK, 1)
-                else:
-                    import fcntl
+    def stamp(self) -> list[object]:
+        """It changes when something does that `setup` is made from."""
+        project, calibration = self._written.project, self._written.picking.calibration
+        names = (FILE_NAME, project.stations, project.model, calibration)
+        paths = [self.path(name) for name in names if name]
+        paths += sorted(paths[1].iterdir()) if paths[1].is_dir() else []
+        stats = [path.stat() for path in paths if path.exists()]
+        with self.engine.connect() as connection:
+            stored = (models.stored_model(connection), health.accepted_corrections(connection))
+        return [*stored, *((s.st_size, s.st_mtime_ns, s.st_ctime_ns) for s in stats)]
 
-                    fcntl.lockf(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            except (BlockingIOError, PermissionError):
-                raise HypocatError(f"{self.folder}: another hypocat is writing to it") from None
-            yield
+    def reloaded(self) -> Workspace:
+        """With the files as they are now, and the same catalog. Raises if one is bad."""
+        fresh = Workspace(self.folder)
+        fresh.engine = self.engine
+        _ = fresh.setup
+        return fresh
+
+    def refresh_stations(self, stop: threading.Event) -> None:
+        """From the station service, if there is one."""
+        remote, path = self._written.remote, self.path(self._written.project.stations)
+        if remote.stations:
+            from catalog.remote.inventory import fetch_stations
+
+            fetch_stations(remote, path, stop)
 
 
 def load_calibration(path: Path | None) -> Calibration:

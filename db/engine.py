@@ -27,7 +27,10 @@ def open_engine(url: str | sa.URL) -> sa.Engine:
     elif url.get_backend_name() != "sqlite":
         raise SchemaError("only SQLite and PostgreSQL are supported")
     # A connection costs little beside a client that waits for one.
-    engine = sa.create_engine(url, pool_pre_ping=True, max_overflow=60)
+    options: dict[str, Any] = {"pool_pre_ping": True, "max_overflow": 60}
+    if url.get_backend_name() == "postgresql":
+        options["isolation_level"] = "REPEATABLE READ"  # a reader sees one moment, as on SQLite
+    engine = sa.create_engine(url, **options)
     if engine.dialect.name == "sqlite":
         sa.event.listen(engine, "connect", _configure_sqlite)
         sa.event.listen(engine, "begin", _begin_sqlite)
@@ -48,10 +51,14 @@ def open_engine(url: str | sa.URL) -> sa.Engine:
 @contextmanager
 def writing(engine: sa.Engine) -> Iterator[sa.Connection]:
     """A transaction that holds the write lock from its start."""
-    with engine.execution_options(writes=True).begin() as connection:
-        if connection.dialect.name == "postgresql":
-            connection.execute(sa.select(sa.func.pg_advisory_xact_lock(_WRITER_LOCK)))
-        yield connection
+    with engine.connect() as connection:
+        if is_server := connection.dialect.name == "postgresql":
+            # It must see what the writer that it waited for has committed.
+            connection.execution_options(isolation_level="READ COMMITTED")
+        with connection.execution_options(writes=True).begin():
+            if is_server:
+                connection.execute(sa.select(sa.func.pg_advisory_xact_lock(_WRITER_LOCK)))
+            yield connection
 
 
 def _require_file(path: str) -> None:

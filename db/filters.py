@@ -86,7 +86,7 @@ class EventFilter:
         west = -180 if self.min_longitude is None else self.min_longitude
         east = 180 if self.max_longitude is None else self.max_longitude
         if east - west < 360:
-            west, east = (side - 360 if side > 180 else side for side in (west, east))
+            west, east = (side - 360 * ((side > 180) - (side < -180)) for side in (west, east))
             sides = (event.c.longitude >= west, event.c.longitude <= east)
             yield sa.and_(*sides) if west <= east else sa.or_(*sides)
 

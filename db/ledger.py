@@ -31,6 +31,8 @@ class SliceResult:
     """Seconds of usable data by station."""
     problems: list[tuple[str, str]] = field(default_factory=list)
     """What cost data, and why."""
+    data_until_us: int | None = None
+    """The end of the slice's data, which is before its own end while it is still filling."""
     failure: str | None = None
 
 
@@ -49,6 +51,10 @@ def finished_slices(connection: sa.Connection) -> dict[int, str]:
     return {row.start_us: row.fingerprint for row in connection.execute(query)}
 
 
+def data_until_us(connection: sa.Connection) -> int | None:
+    return connection.scalar(sa.select(sa.func.max(tables.ledger.c.data_until_us)))
+
+
 def commit_slice(connection: sa.Connection, result: SliceResult, provenance: Provenance) -> int:
     """Events that are found again keep their ids; those that are not are withdrawn.
 
@@ -57,8 +63,7 @@ def commit_slice(connection: sa.Connection, result: SliceResult, provenance: Pro
     ledger = tables.ledger
     overlapping = (ledger.c.start_us < result.end_us) & (ledger.c.end_us > result.start_us)
     connection.execute(ledger.delete().where(overlapping))
-    kept = ("start_us", "end_us", "fingerprint", "failure", "coverage_s", "problems")
-    row = {name: getattr(result, name) for name in kept}
+    row = {name: value for name, value in vars(result).items() if name != "solutions"}
     connection.execute(ledger.insert().values(run_id=provenance.run_id, **row))
     return 0 if result.failure else _merge_events(connection, result, provenance)
 
@@ -80,7 +85,8 @@ def _merge_events(connection: sa.Connection, result: SliceResult, provenance: Pr
             event_id = match.row.id
         imported = match is not None and match.row.source == "imported"
         if match is None or not _unchanged(match, solution):
-            (alternative if imported else preferred).append((event_id, solution))
+            theirs = imported or (match is not None and match.row.located_by_hand)
+            (alternative if theirs else preferred).append((event_id, solution))
             if match and not imported and match.row.run_id == provenance.run_id:
                 drafts.append(match.row.origin_id)
         if not imported:
@@ -89,7 +95,8 @@ def _merge_events(connection: sa.Connection, result: SliceResult, provenance: Pr
     add_solutions(connection, alternative, provenance, prefer=False)
     _discard(connection, drafts)
 
-    lost = {k.row.id for k in known if _answers_for(k.row, result)} - set(claimed)
+    lost = {k.row.id for k in known if _answers_for(k.row, result) and not k.row.cared_for}
+    lost -= set(claimed)
     event = tables.event
     for status, ids in (("withdrawn", list(lost)), ("active", claimed)):
         for page in paged(ids):
@@ -137,6 +144,9 @@ def _known_events(connection: sa.Connection, result: SliceResult) -> list[_Known
     )
     reach, size = 3 * BORDER_US, tables.magnitude.c
     nearby = event.c.time_us.between(result.start_us - reach, result.end_us + reach)
+    arrival, pick = tables.arrival, tables.pick
+    by_hand = sa.exists().where(pick.c.event_id == event.c.id, pick.c.source == "imported")
+    in_use = (arrival.c.origin_id == event.c.preferred_origin_id) & (arrival.c.pick_id == pick.c.id)
     near = (
         sa.select(
             *event.c["id", "source", "status", "slice_start_us"],
@@ -144,6 +154,8 @@ def _known_events(connection: sa.Connection, result: SliceResult) -> list[_Known
             origin.c.id.label("origin_id"),
             ledger.c.end_us.label("slice_end_us"),
             size.value.label("magnitude"),
+            (by_hand | event.c.origin_pinned | (event.c.type != "earthquake")).label("cared_for"),
+            by_hand.where(in_use).label("located_by_hand"),
         )
         .join_from(event, origin, origin.c.id == reference)
         .outerjoin(ledger, ledger.c.start_us == event.c.slice_start_us)
@@ -151,7 +163,6 @@ def _known_events(connection: sa.Connection, result: SliceResult) -> list[_Known
         .where(nearby | (event.c.slice_start_us == result.start_us))
     )
     known = {row.origin_id: _Known(row) for row in connection.execute(near)}
-    arrival, pick = tables.arrival, tables.pick
     picks = (
         sa.select(arrival.c.origin_id, pick.c.station, arrival.c.phase, pick.c.time_us)
         .join_from(arrival, pick)

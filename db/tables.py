@@ -89,7 +89,10 @@ event = Table(
     # Copied from the preferred rows, so that the usual filters need read only the index.
     *_required(BigInteger, "time_us"),  # of the first pick while there is no origin
     *_optional(Double, "latitude longitude depth_km magnitude"),
-    Index("ix_event_filters", *["time_us", "id", "magnitude", "latitude", "longitude", "depth_km", "status"]),
+    Index(
+        "ix_event_filters",
+        *("time_us", "id", "magnitude", "latitude", "longitude", "depth_km", "status"),
+    ),
     Index("ix_event_magnitude", "magnitude"),
 )
 
@@ -265,4 +268,5 @@ ledger = Table(
     *_required(Text, "fingerprint"),  # of the data and settings that the slice saw
     *_optional(Text, "failure"),
     *_required(JSON, "coverage_s problems"),
+    *_optional(BigInteger, "data_until_us"),
 )

@@ -15,7 +15,8 @@ _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
 def insert(connection: sa.Connection, table: sa.Table, **values: Any) -> int:
     """Add a row; give its id."""
-    return int(connection.execute(table.insert().returning(table.c.id), values).scalar_one())
+    connection.execute(table.insert(), values | {"id": (number := next_id(connection, table))})
+    return number
 
 
 def next_id(connection: sa.Connection, table: sa.Table) -> int:

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from catalog.stages.workers import available_cores, map_tasks
+from catalog.stages.workers import Workers
 from pickers.calibration import Calibration
 from pickers.fitting import Comparison, refit
 from pickers.perceptron import Perceptron
@@ -49,12 +49,14 @@ def fit_models(examples: list[Example], split: str) -> dict[str, Perceptron]:
     return {name: Perceptron.from_lists(m) for name, m in json.loads(path.read_text()).items()}
 
 
-def fit_bare(examples: list[Example], splits: list[str], workers: int) -> dict[str, Calibration]:
+def fit_bare(
+    examples: list[Example], splits: list[str], workers: int | None
+) -> dict[str, Calibration]:
     """Calibrations with onset models, but no classes or polarity weights yet."""
     unfitted = dict.fromkeys("PS", Discriminant.uninformed())
+    fitted = Workers(workers).map(fit_models, examples, splits, len(splits))
     return {
-        split: Calibration(models, unfitted, np.zeros(N_VOTES))
-        for split, models in zip(splits, map_tasks(fit_models, examples, splits, workers))
+        s: Calibration(models, unfitted, np.zeros(N_VOTES)) for s, models in zip(splits, fitted)
     }
 
 
@@ -69,7 +71,7 @@ def complete(bare: dict[str, Calibration], trials: list[tuple[Example, Compariso
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--workers", type=int, default=available_cores())
+    parser.add_argument("--workers", type=int)
     workers = parser.parse_args().workers
     HELD_OUT.mkdir(parents=True, exist_ok=True)
     examples = load_examples()

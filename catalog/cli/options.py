@@ -16,6 +16,12 @@ class Format(StrEnum):
 
 
 FormatOption = Annotated[Format, typer.Option("--format", help="How to print it.")]
+WorkersOption = Annotated[
+    int | None, typer.Option(min=1, metavar="N", help="Processes; all cores if left out.")
+]
+ClusterOption = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler to send the work to.")
+]
 RateOption = Annotated[
     float, typer.Option(min=25, max=2000, help="Working rate; higher for a very small array.")
 ]
@@ -33,14 +39,22 @@ _FILTERS: dict[str, tuple[type, str, tuple[str, ...]]] = {
     "max_latitude": (float, "", ()),
     "min_longitude": (float, "West edge; a box may cross 180.", ()),
     "max_longitude": (float, "East edge.", ()),
+    "latitude": (float, "Centre for the radii.", ()),
+    "longitude": (float, "", ()),
+    "min_radius_deg": (float, "", ("--min-radius-deg", "--min-radius")),
+    "max_radius_deg": (float, "", ("--max-radius-deg", "--max-radius")),
+    "magnitude_type": (str, "Apply the magnitude limits to this type.", ()),
+    "event_types": (list[str], "Only this type of event; may be repeated.", ("--event-type",)),
+    "updated_after": (str, "Only events that changed after this time.", ()),
     "min_picks": (int, "", ()),
     "min_score": (int, "Lowest pick score.", ()),
     "max_gap_deg": (float, "Largest azimuthal gap.", ("--max-gap-deg", "--max-gap")),
     "max_rms_s": (float, "", ("--max-rms-s", "--max-rms")),
     "grade": (str, "This grade or better, A to D.", ()),
-    "withdrawn": (bool, "Also events that reprocessing no longer finds.", ("--withdrawn",)),
+    "withdrawn": (bool, "Also withdrawn and rejected events.", ("--withdrawn",)),
     "order": (str, "time, -time, magnitude or -magnitude.", ()),
     "limit": (int, "At most this many events.", ()),
+    "offset": (int, "Skip this many first.", ()),
 }
 
 

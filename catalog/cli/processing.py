@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from catalog.cli.options import Format, FormatOption
+from catalog.cli.options import ClusterOption, Format, FormatOption, WorkersOption
 from catalog.cli.terminal import progress_display, warn, working_on
 from catalog.formats.listing import write_listing
 from catalog.project import Project
@@ -32,14 +32,22 @@ def demo(folder: Annotated[Path, typer.Argument(metavar="[DIR]")] = Path("demo")
 def init(
     context: typer.Context,
     stations: Annotated[
-        Path, typer.Option(help="StationXML, dataless SEED or CSV, or a folder of them.")
+        str,
+        typer.Option(
+            metavar="PATH|URL",
+            help="StationXML, dataless SEED or CSV, a folder of them, or an FDSN station query.",
+        ),
     ],
     folder: Annotated[Path | None, typer.Argument(metavar="[DIR]")] = None,
     model: Annotated[
         Path | None, typer.Option(help="Velocity model, CSV or .nd; iasp91 if none.")
     ] = None,
     waveforms: Annotated[
-        str | None, typer.Option(metavar="PATH", help="Folder tree or SDS archive.")
+        str | None,
+        typer.Option(
+            metavar="PATH|URL",
+            help="Folder tree, SDS archive, FDSN data centre (http://) or seedlink://host:port.",
+        ),
     ] = None,
     units: Annotated[str, typer.Option(help="Of the samples: counts, m, m/s or m/s2.")] = "counts",
     database: Annotated[
@@ -64,26 +72,27 @@ def run(
         str | None, typer.Option(help="From the slice that holds this UTC time.")
     ] = None,
     end: Annotated[str | None, typer.Option(help="Up to the slice that holds this one.")] = None,
-    workers: Annotated[
-        int | None, typer.Option(min=1, help="Processes; all cores if left out.")
-    ] = None,
+    workers: WorkersOption = None,
+    cluster: ClusterOption = None,
     redo: Annotated[bool, typer.Option("--redo", help="Also slices that are not due.")] = False,
 ) -> None:
     """Process all that is due: waveforms, and imported picks without an event."""
     with working_on(context) as project:
-        report = project.run(start, end, workers=workers, redo=redo)
+        report = project.run(start, end, workers=workers, cluster=cluster, redo=redo)
     for subject, reason in sorted(report.problems)[:_PROBLEMS_SHOWN]:
         warn(f"warning: {subject}: {reason}")
     if len(report.problems) > _PROBLEMS_SHOWN:
         warn(f"warning: and {len(report.problems) - _PROBLEMS_SHOWN} more; see `hypocat status`")
     for time, reason in report.failures.items():
         warn(f"error: the slice from {time} failed: {reason}")
+    for failure in report.unfetched:
+        warn(f"error: not fetched: {failure}")
     print(
         f"Processed {report.slices} slices: {report.new_events} new events."
         if report.slices
         else "Nothing is due."
     )
-    raise typer.Exit(1 if report.failures else 0)
+    raise typer.Exit(1 if report.failures or report.unfetched else 0)
 
 
 @commands.command()

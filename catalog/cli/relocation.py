@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from catalog.cli.options import Format, FormatOption, with_filters
+from catalog.cli.options import ClusterOption, Format, FormatOption, WorkersOption, with_filters
 from catalog.cli.terminal import print_frame, print_query, warn, warn_of_stations, working_on
 from catalog.errors import HypocatError
 from catalog.project import Project
@@ -91,12 +91,14 @@ def correlate(
     redo: Annotated[
         bool, typer.Option("--redo", help="Also pairs that were correlated before.")
     ] = False,
+    workers: WorkersOption = None,
+    cluster: ClusterOption = None,
     *,
     filters: dict[str, Any],
 ) -> None:
     """Measure differential times between neighbouring events."""
     with working_on(context) as project:
-        report = project.correlate(redo=redo, **filters)
+        report = project.correlate(redo=redo, workers=workers, cluster=cluster, **filters)
     print(f"Correlated {report.pairs} new pairs; {report.known_pairs} were known.")
     if report.median_coefficient:
         print(

@@ -11,7 +11,7 @@ import sqlalchemy as sa
 
 from catalog.formats.listing import polarity_letter
 from catalog.times import iso
-from db.details import EventDetails, event_details
+from db.details import EVERYTHING, EventDetails, Extent, event_details
 from db.filters import EventFilter
 
 _AUTHORITY = "smi:local/hypocat"
@@ -42,15 +42,16 @@ def event_name(resource: str) -> str:
     )
 
 
-def quakeml_chunks(connection: sa.Connection, chosen: EventFilter) -> Iterator[str]:
-    """The document, with every origin, pick and magnitude of the chosen events."""
+def quakeml_chunks(
+    connection: sa.Connection, chosen: EventFilter, extent: Extent = EVERYTHING
+) -> Iterator[str]:
     yield (
         '<?xml version="1.0" encoding="UTF-8"?>\n'
         '<q:quakeml xmlns="http://quakeml.org/xmlns/bed/1.2"'
         ' xmlns:q="http://quakeml.org/xmlns/quakeml/1.2" xmlns:hypocat="urn:hypocat">\n'
         f'<eventParameters publicID="{_AUTHORITY}/catalog">\n'
     )
-    yield from map(_event, event_details(connection, chosen))
+    yield from map(_event, event_details(connection, chosen, extent))
     yield "</eventParameters>\n</q:quakeml>\n"
 
 
@@ -97,7 +98,7 @@ def _event(details: EventDetails) -> str:
         _leaves(
             preferredOriginID=_id("origin", event.preferred_origin_id),
             preferredMagnitudeID=_id("magnitude", event.preferred_magnitude_id),
-            type="earthquake" if event.status == "active" else "not existing",
+            type=event.type if event.status == "active" else "not existing",
         ),
         *(_origin(origin, details.arrivals[origin.id]) for origin in details.origins),
         *(_magnitude(magnitude, details.station_magnitudes) for magnitude in details.magnitudes),

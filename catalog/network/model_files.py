@@ -33,7 +33,7 @@ def read_model(path: Path) -> VelocityModel:
     table.check((vp < 0.1) | (vp > 15), "vp", "is not between 0.1 and 15 km/s")
     if "vs" in table:
         table.check(vs > 100, "vs", "looks like m/s; velocities must be in km/s")
-        table.check(shallow & (vs <= 0), "vs", "is not positive; leave water layers out")
+        table.check(shallow & (vs < 0.01), "vs", "is not positive; leave water layers out")
         table.check(vs >= vp, "vs", "is not below vp")
     columns = [column[shallow].tolist() for column in (depths, vp, vs)]
     if is_nd or np.any(np.diff(depths) == 0):

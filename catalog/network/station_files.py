@@ -24,6 +24,9 @@ def read_stations(path: Path) -> Stations:
     stations = Stations(epoch for each in paths for epoch in _read_file(each))
     if not stations.sites:
         raise HypocatError(f"{path}: lists no station with coordinates")
+    for site in stations.sites:
+        if not -25_000 <= site.elevation_m <= 9_000:
+            raise HypocatError(f"{path}: {site.code} has an elevation of {site.elevation_m:g} m")
     return stations
 
 
@@ -86,15 +89,20 @@ def _from_table(table: Table) -> Iterator[Epoch]:
     )
     table.check(np.isnan(latitudes) > np.isnan(longitudes), "latitude", "is missing")
     table.check(np.isnan(latitudes) < np.isnan(longitudes), "longitude", "is missing")
-    elevations = _elevations_m(table) - np.nan_to_num(table.numbers("sensor_depth_m", 0, 13_000))
+    # FDSN's text format calls the burial Depth, in metres.
+    burial = "depth" if "channel" in table and "sensor_depth_m" not in table else "sensor_depth_m"
+    elevations = _elevations_m(table) - np.nan_to_num(table.numbers(burial, 0, 13_000))
     starts, ends = table.times_us("start"), table.times_us("end")
     networks, names = table.text("network"), table.text("station", required=True)
-    locations, channels = table.text("location"), table.text("channel")
+    locations = [code.strip("-") for code in table.text("location")]
+    channels = table.text("channel")
     seen: dict[Any, Site] = {}
     for row in np.flatnonzero(~np.isnan(latitudes)):
         network, name = networks[row], names[row]
-        if not network and "." in name:
+        if "." in name and network in ("", name.split(".")[0]):
             network, name = name.split(".")[:2]
+        if not name:
+            table.refuse(int(row), f"{names[row]!r} names no station")
         longitude = longitudes[row] - 360 * (longitudes[row] > 180)
         site = Site(network, name, float(latitudes[row]), float(longitude), float(elevations[row]))
         start_us, end_us = starts[row], ends[row]
@@ -102,6 +110,8 @@ def _from_table(table: Table) -> Iterator[Epoch]:
             ALWAYS[0] if start_us is None else start_us,
             ALWAYS[1] if end_us is None else end_us,
         )
+        if span[1] < span[0]:
+            table.refuse(int(row), "the end is before the start")
         if seen.setdefault((site.code, span, locations[row], channels[row]), site) != site:
             hint = "if it moved, add columns start and end"
             table.refuse(int(row), f"{site.code} is listed before at another place; {hint}")
@@ -112,6 +122,10 @@ def _from_table(table: Table) -> Iterator[Epoch]:
 def _elevations_m(table: Table) -> Any:
     if "elevation_km" in table:
         return 1000 * np.nan_to_num(table.numbers("elevation_km", -12, 9))
+    if "depth_km" in table and not ("elevation_m" in table or "elevation" in table):
+        raise HypocatError(
+            f"{table.path}: give heights as elevation_m or elevation_km, positive up"
+        )
     column = "elevation_m" if "elevation_m" in table else "elevation"
     elevations = np.nan_to_num(table.numbers(column, -12_000, 9_000))
     if column in table:
@@ -119,7 +133,4 @@ def _elevations_m(table: Table) -> Any:
         if column == "elevation" and np.abs(elevations).max(initial=0) < 9:
             hint = "could be metres or km; name the column elevation_m or elevation_km"
             table.check(fractional, column, hint)
-        grouped = [bool(re.fullmatch(r"[1-8][,.]\d{3}", cell)) for cell in table.text(column)]
-        if np.array_equal(grouped, fractional):
-            table.check(grouped, column, "may have a thousands separator; write it without")
     return elevations

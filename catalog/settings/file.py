@@ -21,7 +21,7 @@ def read_settings(path: Path, defaults: Sections | None = None) -> Settings:
     """The file's settings, with `defaults` for those that it leaves out."""
     try:
         values = tomllib.loads(read_text(path))
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
+    except (ValueError, RecursionError) as error:
         raise HypocatError(f"{path}: {error}") from None
     for section, derived in (defaults or {}).items():
         values[section] = derived | values.get(section, {})

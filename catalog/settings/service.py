@@ -12,14 +12,11 @@ class RemoteSettings(Section):
     stations: str | None = setting(
         None, "An FDSN station query, whose answer is kept as `project.stations`."
     )
-    start: str | None = setting(None, "Fetch FDSN data from this UTC time on.")
+    start: str | None = setting(None, "Fetch data from this UTC time on.")
     channels: list[str] = setting(
         ["HH?", "EH?", "BH?", "SH?", "DP?", "EP?", "EL?", "HN?"],
         "Channels to ask for, where the station list names none.",
         min_length=1,
-    )
-    late_s: float = setting(
-        7 * 86400.0, "How long the service keeps asking for data that are missing.", ge=0
     )
     timeout_s: float = setting(30.0, "Silence after which a connection is made anew.", gt=0)
     attempts: int = setting(6, "Of one request, before it is left for later.", ge=1, le=100)

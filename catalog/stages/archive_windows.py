@@ -3,11 +3,17 @@
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
-from catalog.errors import HypocatError
+from catalog.errors import TooFewError
 from catalog.progress import Progress
+from catalog.waveforms.archive import Holdings
 from catalog.waveforms.assemble import Recording
-from catalog.waveforms.reading import read_recordings
 from catalog.workspace import Workspace
+
+
+def required_holdings(workspace: Workspace, progress: Progress) -> Holdings:
+    if workspace.settings.waveforms.path is None:
+        raise TooFewError("this needs waveforms: set waveforms.path in hypocat.toml")
+    return workspace.holdings(progress)
 
 
 def recordings_around(
@@ -17,22 +23,19 @@ def recordings_around(
 
     The recordings reach one margin beyond the first and the last of those times.
     """
-    waveforms = workspace.settings.waveforms
-    if waveforms.path is None:
-        raise HypocatError("this needs waveforms: set waveforms.path in hypocat.toml")
-    holdings, _ = workspace.holdings(progress)
+    holdings = required_holdings(workspace, progress)
     length_us, margin_us = workspace.slicing
     by_slice = defaultdict(list)
     for index, time_us in enumerate(times_us):
         by_slice[time_us // length_us].append(index)
     for done, (number, indices) in enumerate(sorted(by_slice.items()), 1):
-        if number in holdings:
+        if number in holdings.checksums:
             own = [times_us[index] for index in indices]
             span_us, zero_us = (min(own) - margin_us, max(own) + margin_us), number * length_us
-            paths = holdings[number].paths
+            paths = workspace.paths(holdings, span_us)
             yield (
                 indices,
-                read_recordings(paths, span_us, zero_us, workspace.stations, waveforms, set()),
+                workspace.setup.reader.recordings(paths, span_us, zero_us, set()),
                 zero_us,
             )
         progress("Reading waveforms", done, len(by_slice))

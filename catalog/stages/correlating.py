@@ -8,11 +8,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from catalog.errors import HypocatError
+from catalog.errors import HypocatError, TooFewError
 from catalog.progress import Progress
 from catalog.stages.archive_windows import recordings_around
 from catalog.stages.setup import Setup
 from catalog.stages.stored_events import StoredEvent, load_events, located_within
+from catalog.stages.workers import Workers
 from catalog.waveforms.assemble import Recording
 from catalog.workspace import Workspace
 from db import differences
@@ -55,7 +56,7 @@ class _Window(NamedTuple):
 
 
 def correlate(
-    workspace: Workspace, chosen: EventFilter, redo: bool, progress: Progress
+    workspace: Workspace, chosen: EventFilter, redo: bool, workers: Workers, progress: Progress
 ) -> CorrelateReport:
     with workspace.exclusive():
         setup, settings = workspace.setup, workspace.settings.correlation
@@ -65,7 +66,7 @@ def correlate(
             )
         events, sources = located_within(setup, load_events(workspace, chosen))
         if len(events) < 2:
-            raise HypocatError("there are no two located events; `run` or `import` some first")
+            raise TooFewError("there are no two located events; `run` or `import` some first")
         nearest = neighbours(sources, settings.max_separation_km, settings.max_neighbours).tolist()
         near = {
             (min(a, b), max(a, b)) for a, row in enumerate(nearest) for b in row if b < len(events)

@@ -3,8 +3,9 @@
 import hashlib
 import zlib
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import sqlalchemy as sa
@@ -20,10 +21,27 @@ from db.rows import PickRow
 
 @dataclass(frozen=True)
 class Plan:
+    workspace: Workspace
+    holdings: Holdings
     n_slices: int
-    due: list[SliceTask]
-    """Without their imported picks, which `with_picks` fetches when each is about to run."""
-    file_problems: dict[str, str]
+    due: dict[int, str]
+    """The fingerprint of each slice that is due, by its number, oldest first."""
+
+    def tasks(self, numbers: Iterable[int]) -> Iterator[SliceTask]:
+        """Made one at a time, since each holds its imported picks."""
+        pick, (length_us, margin_us) = tables.pick, self.workspace.slicing
+        query = sa.select(*pick.c[PickRow._fields]).where(pick.c.event_id.is_(None))
+        for number in numbers:
+            start_us, end_us = number * length_us, (number + 1) * length_us
+            read_us = (start_us - margin_us, end_us + margin_us)
+            span, paths = (
+                pick.c.time_us.between(*read_us),
+                self.workspace.paths(self.holdings, read_us),
+            )
+            with self.workspace.engine.connect() as connection:
+                rows = connection.execute(query.where(span).order_by(pick.c.time_us, pick.c.id))
+                picks = [PickRow._make(row) for row in rows]
+            yield SliceTask(start_us, end_us, self.due[number], paths, picks)
 
 
 def plan(
@@ -37,49 +55,36 @@ def plan(
 ) -> Plan:
     """For the slices that overlap a span; None leaves an end open."""
     length_us, margin_us = workspace.slicing
-    holdings, problems = workspace.holdings(progress, store=store_index)
+    holdings = workspace.holdings(progress, store=store_index)
     with workspace.engine.connect() as connection:
         finished = finished_slices(connection)
         picks = _pick_counts(connection, length_us, margin_us)
     settings = workspace.setup.fingerprint(workspace.file_model)
-    epochs = workspace.stations.epochs
-    spans = np.array([epoch.span_us for epoch in epochs])
-    marks = np.array([zlib.crc32(repr(_without_span(epoch)).encode()) for epoch in epochs])
+    metadata: list[Any] = [*workspace.stations.epochs, *workspace.setup.corrections]
+    spans = np.array([item.span_us for item in metadata])
+    marks = np.array([zlib.crc32(repr(_without_span(item)).encode()) for item in metadata])
     # A slice whose data have gone is processed once more, to withdraw its events.
-    numbers = {*holdings, *picks, *(start // length_us for start in finished)}
-    n_slices, due = 0, []
+    numbers = {*holdings.checksums, *picks, *(start // length_us for start in finished)}
+    n_slices, due = 0, {}
     for number in sorted(numbers):
         first_us, last_us = number * length_us, (number + 1) * length_us
-        if (start_us is not None and last_us <= start_us) or (
-            end_us is not None and first_us >= end_us
-        ):
+        too_early = start_us is not None and last_us <= start_us
+        if too_early or (end_us is not None and first_us >= end_us):
             continue
-        within = np.clip(spans, first_us - margin_us, last_us + margin_us)
-        open_epochs = within[:, 1] > within[:, 0]
-        stations = np.sort(marks[open_epochs] ^ within[open_epochs].sum(axis=1)).tobytes()
-        held = holdings.get(number, Holdings())
-        seen = f"{settings} {held.checksum} {picks.get(number)}".encode() + stations
-        fingerprint = hashlib.sha256(seen).hexdigest()[:24]
+        within = spans.clip(first_us - margin_us, last_us + margin_us)
+        in_force = within[:, 1] > within[:, 0]
+        stations = np.sort((marks ^ (within[:, 0] + within[:, 1]))[in_force]).tobytes()
+        seen = f"{settings} {holdings.checksums.get(number, 0)} {picks.get(number)}"
+        fingerprint = hashlib.sha256(seen.encode() + stations).hexdigest()[:24]
         n_slices += 1
         if redo or finished.get(first_us) != fingerprint:
-            due.append(SliceTask(first_us, last_us, fingerprint, held.paths))
-    return Plan(n_slices, due, problems)
+            due[number] = fingerprint
+    return Plan(workspace, holdings, n_slices, due)
 
 
-def with_picks(workspace: Workspace, tasks: list[SliceTask]) -> Iterator[SliceTask]:
-    pick, margin_us = tables.pick, workspace.slicing.margin_us
-    query = sa.select(*pick.c[PickRow._fields]).where(pick.c.event_id.is_(None))
-    for task in tasks:
-        span = pick.c.time_us.between(task.start_us - margin_us, task.end_us + margin_us)
-        with workspace.engine.connect() as connection:
-            rows = connection.execute(query.where(span).order_by(pick.c.time_us, pick.c.id))
-            picks = [PickRow._make(row) for row in rows]
-        yield SliceTask(task.start_us, task.end_us, task.fingerprint, task.paths, picks)
-
-
-def _without_span(epoch: object) -> dict[str, object]:
+def _without_span(item: object) -> dict[str, object]:
     """Closing an epoch must not make the years before its end due."""
-    return {name: value for name, value in vars(epoch).items() if name != "span_us"}
+    return {name: value for name, value in vars(item).items() if name != "span_us"}
 
 
 def _pick_counts(connection: sa.Connection, length_us: int, margin_us: int) -> dict[int, int]:

@@ -1,12 +1,14 @@
 """`relocate`: double-difference origins from the catalog's picks and differential times."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import sqlalchemy as sa
 from numpy.typing import NDArray
 
-from catalog.errors import HypocatError
+from catalog.errors import TooFewError
 from catalog.progress import Progress
 from catalog.stages.origins import describe
 from catalog.stages.setup import Setup
@@ -16,6 +18,7 @@ from db.differences import difference_pages
 from db.engine import writing
 from db.filters import EventFilter
 from db.rows import OriginRow, Solution
+from db import tables
 from db.writing import add_solutions
 from locators import double_difference
 from locators.double_difference import DEFAULT_SCHEDULE, Fit, Stage
@@ -42,15 +45,22 @@ class RelocateReport:
 
 
 def relocate(
-    workspace: Workspace, chosen: EventFilter, bootstraps: int, progress: Progress
+    workspace: Workspace,
+    chosen: EventFilter,
+    bootstraps: int,
+    progress: Progress,
+    unless_within_km: float = 0.0,
 ) -> RelocateReport:
-    """From the origins before any earlier relocation, so that running it twice gives one result."""
+    """From the origins before any earlier relocation, so that running it twice gives one result.
+
+    An event that comes out `unless_within_km` of its last relocation gets no new origin.
+    """
     with workspace.exclusive():
         setup, settings = workspace.setup, workspace.settings.relocation
         stored = load_events(workspace, chosen, except_method=METHOD)
         events, sources = located_within(setup, stored)
         if len(events) < 2:
-            raise HypocatError("there are no two located events; `run` or `import` some first")
+            raise TooFewError("there are no two located events; `run` or `import` some first")
         progress("Relocating", 0, len(events))
         together = Events.of([event.trusted for event in events], sources)
         catalog = catalog_differences(
@@ -69,15 +79,22 @@ def relocate(
         covariance = (
             np.full((len(events), 4, 4), np.nan) if result.covariance is None else result.covariance
         )
+        last = _last_relocations(workspace) if unless_within_km else {}
+        moved = [
+            k
+            for k in linked
+            if events[k].id not in last
+            or math.dist(last[events[k].id], result.sources[k, :3]) > unless_within_km
+        ]
         provenance, clusters = workspace.begin_run("relocate"), (result.cluster + 1).tolist()
         with writing(workspace.engine) as connection:  # one transaction: half a relocation misleads
-            for first in range(0, linked.size, _BATCH):
+            for first in range(0, len(moved), _BATCH):
                 solutions = [
                     _solved(setup, events[k], result.sources[k], covariance[k], clusters[k])
-                    for k in linked[first : first + _BATCH]
+                    for k in moved[first : first + _BATCH]
                 ]
                 add_solutions(connection, solutions, provenance)
-                progress("Relocating", first + len(solutions), linked.size)
+                progress("Relocating", first + len(solutions), len(moved))
     shifts = np.linalg.norm((result.sources - sources)[linked, :3], axis=1)
     errors = np.sqrt(np.trace(covariance[linked, :3, :3], axis1=1, axis2=2))
     return RelocateReport(
@@ -89,6 +106,17 @@ def relocate(
         float(np.median(shifts)) if linked.size else None,
         float(np.median(errors)) if linked.size and bootstraps else None,
     )
+
+
+def _last_relocations(workspace: Workspace) -> dict[int, tuple[float, float, float]]:
+    """The places of the events whose preferred origin is a relocation."""
+    event, origin = tables.event, tables.origin
+    query = sa.select(*event.c["id", "latitude", "longitude", "depth_km"])
+    query = query.join(origin, origin.c.id == event.c.preferred_origin_id)
+    with workspace.engine.connect() as connection:
+        rows = connection.execute(query.where(origin.c.method == METHOD)).all()
+    to_km = workspace.setup.frame.to_km
+    return {row.id: (*to_km(row.latitude, row.longitude), row.depth_km) for row in rows}
 
 
 def _correlation_differences(workspace: Workspace, events: list[StoredEvent]) -> Differences:

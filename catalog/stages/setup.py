@@ -9,8 +9,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from catalog.network.corrections import Correction
 from catalog.network.stations import Stations
 from catalog.settings import Settings
+from catalog.waveforms.reading import Reader
 from db.rows import PickRow
 from locators.frame import Frame
 from locators.grid import Grid
@@ -37,6 +39,11 @@ class Setup:
     model: VelocityModel
     calibration: Calibration
     station_terms: StationTerms = field(default_factory=dict)
+    corrections: tuple[Correction, ...] = ()
+
+    @cached_property
+    def reader(self) -> Reader:
+        return Reader(self.stations, self.settings.waveforms, self.corrections)
 
     @cached_property
     def frame(self) -> Frame:

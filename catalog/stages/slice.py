@@ -8,7 +8,7 @@ from catalog.stages.magnitude import measure_magnitude
 from catalog.stages.origins import describe
 from catalog.stages.repicking import PickedEvent, Repicker, as_arrivals
 from catalog.stages.setup import Setup
-from catalog.waveforms.reading import coverage_s, read_recordings
+from catalog.waveforms.reading import coverage_s
 from catalog.waveforms.segments import Problem
 from db.ledger import BORDER_US, SliceResult
 from db.rows import PickRow, Solution
@@ -34,7 +34,7 @@ def process_slice(setup: Setup, task: SliceTask) -> SliceResult:
     length_s, margin_s = (task.end_us - zero_us) / 1e6, waveforms.margin_s
     span_us = (zero_us - margin_s * 10**6, task.end_us + margin_s * 10**6)
     problems: set[Problem] = set()
-    recordings = read_recordings(task.paths, span_us, zero_us, setup.stations, waveforms, problems)
+    recordings = setup.reader.recordings(task.paths, span_us, zero_us, problems)
     span_s = (-margin_s, length_s + margin_s)
     listening = Listening(setup, recordings, task.picks, zero_us, span_s, problems)
     solutions = [
@@ -42,6 +42,7 @@ def process_slice(setup: Setup, task: SliceTask) -> SliceResult:
         for event, odds in _events(listening)
         if -BORDER_US / 1e6 <= event.location.source[3] < length_s + BORDER_US / 1e6
     ]
+    end_s = max((r.record.end_s for r in recordings if r.record.start_s < length_s), default=0)
     return SliceResult(
         task.start_us,
         task.end_us,
@@ -49,6 +50,7 @@ def process_slice(setup: Setup, task: SliceTask) -> SliceResult:
         sorted(solutions, key=lambda solution: solution.origin.time_us),
         coverage_s(recordings, 0, length_s),
         sorted((problem.subject, problem.reason) for problem in problems),
+        zero_us + round(min(end_s, length_s) * 1e6) if end_s > 0 else None,
     )
 
 

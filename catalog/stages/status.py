@@ -33,7 +33,7 @@ class Status:
 def project_status(workspace: Workspace, progress: Progress) -> Status:
     todo = plan(workspace, None, None, progress, store_index=False)
     coverage = dict.fromkeys((site.code for site in workspace.stations.sites), 0.0)
-    problems = Counter(dict.fromkeys(todo.file_problems.items(), 0))
+    problems = Counter(dict.fromkeys(todo.holdings.problems.items(), 0))
     failures, ends = {}, []
     with workspace.engine.connect() as connection:
         counts = connection.execute(sa.select(event.c.status, sa.func.count()).group_by("status"))

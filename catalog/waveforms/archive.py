@@ -1,10 +1,10 @@
 """The archive's index: which files hold data for which slice. Only changed files are read."""
 
 import os
-from collections import defaultdict
-from collections.abc import Iterator
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import sqlalchemy as sa
@@ -17,14 +17,31 @@ from db.tables import archive_file
 from db.writing import insert_many
 
 _COMMIT_EVERY = 500
+_Entry = tuple[str, str, bytes, str | None]
+"""A row of `archive_file`."""
 
 
-@dataclass
 class Holdings:
-    """What the archive has for one slice."""
+    """What the archive has, by slice number."""
 
-    paths: list[str] = field(default_factory=list)
-    checksum: int = 0
+    def __init__(self, entries: Sequence[_Entry] = ()) -> None:
+        self.problems = {path: problem for path, _, _, problem in entries if problem}
+        """What is wrong with each file that has something wrong."""
+        self._paths = [entry[0] for entry in entries]
+        pairs = np.frombuffer(b"".join(entry[2] for entry in entries), "<i8").reshape(-1, 2)
+        order = np.argsort(pairs[:, 0], kind="stable")
+        counts = np.array([len(entry[2]) // 16 for entry in entries], np.int64)
+        self._numbers = pairs[order, 0]
+        self._files = np.repeat(np.arange(len(entries)), counts)[order]
+        firsts = np.flatnonzero(np.diff(self._numbers, prepend=self._numbers[:1] - 1))
+        sums = np.add.reduceat(pairs[order, 1], firsts)
+        self.checksums: dict[int, int] = dict(zip(self._numbers[firsts].tolist(), sums.tolist()))
+        """Of the data that each slice reads, however they are spread over files."""
+
+    def paths(self, first: int, last: int) -> list[str]:
+        """The files that the slices from `first` to `last` read."""
+        low, high = np.searchsorted(self._numbers, (first, last + 1))
+        return [self._paths[file] for file in np.unique(self._files[low:high])]
 
 
 @dataclass(frozen=True)
@@ -40,54 +57,67 @@ class Archive:
             raise HypocatError(f"{self.root}: the waveform archive does not exist")
         if self.root.is_file():
             yield str(self.root), self.root.stat()
-            return
-        ignored = tuple(map(str, self.ignored))
-        seen = set()
-        for folder, subfolders, names in os.walk(self.root, followlinks=True):
-            real = os.path.realpath(folder)
-            subfolders[:] = [] if real in seen else sorted(s for s in subfolders if s[0] != ".")
-            for name in [] if real in seen else sorted(names):
-                path = os.path.join(folder, name)
-                if name[0] != "." and not path.startswith(ignored) and os.path.isfile(path):
-                    yield path, os.stat(path)
-            seen.add(real)
+        else:
+            yield from _walk(str(self.root), tuple(map(str, self.ignored)), set())
 
-    def holdings(
-        self, engine: sa.Engine, progress: Progress, *, store: bool = True
-    ) -> tuple[dict[int, Holdings], dict[str, str]]:
-        """By slice number; and the problem of each file that has one."""
+    def holdings(self, engine: sa.Engine, progress: Progress, *, store: bool = True) -> Holdings:
         with engine.connect() as connection:
-            known = {row.path: tuple(row) for row in connection.execute(archive_file.select())}
+            known: dict[str, Any] = {row[0]: row for row in connection.execute(archive_file.select())}
         layout = "{}/{}".format(*self.slicing)
-        stamps = {path: f"{s.st_size}/{s.st_mtime_ns}/{layout}" for path, s in self.files()}
+        stamps = {
+            path: f"{s.st_size}/{s.st_mtime_ns}/{s.st_ctime_ns}/{layout}"
+            for path, s in self.files()
+        }
         if known and not stamps:
             # An unmounted disk must not withdraw the whole catalog.
             raise HypocatError(f"{self.root}: the waveform archive is empty; is it mounted?")
         changed = [path for path, stamp in stamps.items() if known.get(path, "--")[1] != stamp]
         for first in range(0, len(changed), _COMMIT_EVERY):
-            rows = []
+            entries = []
             for done, path in enumerate(changed[first : first + _COMMIT_EVERY], first + 1):
-                checksums, problem = survey(Path(path), self.slicing)
-                rows.append((path, stamps[path], checksums.astype("<i8").tobytes(), problem))
+                entries.append(self._entry(path, stamps[path]))
                 progress("Indexing files", done, len(changed))
-            known.update({row[0]: row for row in rows})
+            known.update({entry[0]: entry for entry in entries})
             if store:
-                _replace(engine, [row[0] for row in rows], rows)
+                _replace(engine, [entry[0] for entry in entries], entries)
         if store and (gone := list(known.keys() - stamps.keys())):
             _replace(engine, gone, [])
+        return Holdings([known[path] for path in stamps])
 
-        by_slice: dict[int, Holdings] = defaultdict(Holdings)
-        for path in stamps:
-            for number, checksum in np.frombuffer(known[path][2], "<i8").reshape(-1, 2).tolist():
-                by_slice[number].paths.append(path)
-                by_slice[number].checksum = (by_slice[number].checksum + checksum) % 2**64
-        return by_slice, {path: known[path][3] for path in stamps if known[path][3]}
+    def _entry(self, path: str, stamp: str) -> _Entry:
+        try:
+            checksums, problem = survey(Path(path), self.slicing)
+        except OSError as error:  # without a stamp it is tried again
+            return path, "", b"", error.strerror or str(error)
+        return path, stamp, checksums.astype("<i8").tobytes(), problem
 
 
-def _replace(
-    engine: sa.Engine, paths: list[str], rows: list[tuple[str, str, bytes, str | None]]
-) -> None:
+def _walk(
+    folder: str, ignored: tuple[str, ...], seen: set[str]
+) -> Iterator[tuple[str, os.stat_result]]:
+    if (real := os.path.realpath(folder)) in seen:
+        return
+    seen.add(real)
+    try:
+        with os.scandir(folder) as listing:
+            entries = sorted(listing, key=lambda entry: entry.name)
+    except (FileNotFoundError, PermissionError):  # just moved, or the likes of lost+found
+        return
+    for entry in entries:
+        # A name that is no valid text could not be stored.
+        if entry.name[0] == "." or not entry.name.isprintable() or entry.path.startswith(ignored):
+            continue
+        try:
+            if entry.is_file():
+                yield entry.path, entry.stat()
+            elif entry.is_dir():
+                yield from _walk(entry.path, ignored, seen)
+        except FileNotFoundError:
+            continue
+
+
+def _replace(engine: sa.Engine, paths: list[str], entries: list[_Entry]) -> None:
     with writing(engine) as connection:
         delete = archive_file.delete().where(archive_file.c.path == sa.bindparam("gone"))
         connection.execute(delete, [{"gone": path} for path in paths])
-        insert_many(connection, archive_file, archive_file.columns.keys(), rows)
+        insert_many(connection, archive_file, archive_file.columns.keys(), entries)

@@ -9,8 +9,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from catalog.network.corrections import Correction
+from catalog.network.orientation import corrected, direction
 from catalog.network.stations import Epoch, Site, Stations
-from catalog.waveforms.segments import Problem, Segment, clean, join
+from catalog.waveforms.segments import LOWEST_PICKED_HZ, Problem, Segment, clean, join
 from pickers.instruments import Sensor, to_short_period
 from pickers.record import NOMINAL_RATE_HZ, Record, onto_grid
 
@@ -18,8 +20,6 @@ UNITS = {"m": Sensor(1.0, 0), "m/s": Sensor(1.0, 1), "m/s2": Sensor(1.0, 2)}
 
 _LONG_GAP_US = 60_000_000
 _SHORTEST_RECORD_SAMPLES = 200
-_LETTER_DIRECTIONS = {"Z": (0, -90), "N": (0, 0), "E": (90, 0), "1": (0, 0), "2": (90, 0)}
-_LETTER_DIRECTIONS |= {"3": (0, -90), "R": (0, 0), "T": (90, 0), "X": (90, 0), "Y": (0, 0)}
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,17 +53,7 @@ class _Piece:
 
     @property
     def direction(self) -> tuple[float, float, float]:
-        """The unit vector (up, north, east) of positive motion."""
-        azimuth, dip = _LETTER_DIRECTIONS.get(self.channel[-1:], (0, -90))
-        stated_dip, stated_azimuth = self.epoch.dip_deg, self.epoch.azimuth_deg
-        # Dip zero on a Z channel, or azimuth zero on an E channel, is a field left unfilled.
-        if stated_dip is not None and not (self.channel.endswith("Z") and stated_dip == 0):
-            dip = stated_dip  # type: ignore[assignment]
-        if stated_azimuth is not None and not (self.channel.endswith("E") and stated_azimuth == 0):
-            azimuth = stated_azimuth  # type: ignore[assignment]
-        a, d = math.radians(azimuth), math.radians(dip)
-        up, north, east = -math.sin(d), math.cos(d) * math.cos(a), math.cos(d) * math.sin(a)
-        return round(up, 6), round(north, 6), round(east, 6)
+        return direction(self.epoch, self.segment.seed_id)
 
 
 @dataclass(frozen=True)
@@ -75,12 +65,19 @@ class Assembler:
     zero_us: int
     rate_hz: float = NOMINAL_RATE_HZ
     units: str = "counts"
+    corrections: tuple[Correction, ...] = ()
 
     def recordings(self, segments: Iterable[Segment], problems: set[Problem]) -> list[Recording]:
         """For each station and moment, the record of its best working instrument."""
         by_station: dict[str, dict[str, list[Segment]]] = defaultdict(lambda: defaultdict(list))
+        slow = set()
         for segment in segments:
-            by_station[segment.seed_id.rsplit(".", 2)[0]][segment.seed_id].append(segment)
+            if segment.rate_hz >= LOWEST_PICKED_HZ:
+                by_station[segment.station_code][segment.seed_id].append(segment)
+            else:
+                slow.add(segment.station_code)
+        for code in slow - by_station.keys():
+            problems.add(Problem(code, f"sampled below {LOWEST_PICKED_HZ:g} Hz: too slow to pick"))
         recordings = []
         for _, channels in sorted(by_station.items()):
             pieces = [
@@ -101,7 +98,8 @@ class Assembler:
         network, station, _, _ = segment.seed_id.split(".")
         epochs = [Epoch(Site(network, station, math.nan, math.nan, math.nan))]
         if self.stations is not None:
-            epochs = self.stations.of_channel(segment.seed_id)
+            listed = self.stations.of_channel(segment.seed_id)
+            epochs = corrected(listed, segment.seed_id, self.corrections)
         clipped_us = clean(segment, problems)
         taken: list[tuple[int, int]] = []
         whole = (segment.start_us, segment.end_us)

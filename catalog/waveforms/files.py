@@ -14,7 +14,6 @@ from catalog.waveforms.miniseed import RecordIndex, index_records
 from catalog.waveforms.segments import Problem, Segment, from_stream
 
 _LONGEST_RECORD_US = 40 * 86400 * 10**6
-_MAPPED_FROM_BYTES = 2**20
 
 
 class UnreadableError(Exception):
@@ -28,7 +27,7 @@ class Slicing(NamedTuple):
     margin_us: int
 
     def checksums(self, start_us: Any, end_us: Any, values: Any) -> NDArray[np.int64]:
-        """[slice number, sum of the values of the spans that it reads], for slices that read any."""
+        """[slice number, sum of the values of the spans that it reads], where it reads any."""
         first = (start_us - self.margin_us) // self.length_us
         counts = (end_us + self.margin_us - 1) // self.length_us - first + 1
         steps = np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
@@ -44,7 +43,8 @@ def survey(path: Path, slicing: Slicing) -> tuple[NDArray[np.int64], str | None]
     Checksums add up over records, so a day file that grows changes only its newest slices.
     """
     try:
-        content = _content(path)
+        # Not mapped: if the file were cut short just now, that would kill the daemon itself.
+        content = _content(path, mapped_from=2**28)
         if index := index_records(content):
             spans = (index.start_us, index.end_us, index.checksums(content))
             damage = f"truncated or damaged: {index.skipped_bytes} bytes are not whole records"
@@ -59,7 +59,7 @@ def survey(path: Path, slicing: Slicing) -> tuple[NDArray[np.int64], str | None]
 
 
 def read_span(path: Path, start_us: int, end_us: int, problems: set[Problem]) -> list[Segment]:
-    """The file's samples within a span. What cannot be read becomes a problem, not an error."""
+    """The file's samples within a span. Bad content is a problem; a failing disk raises OSError."""
     try:
         content = _content(path)
         index = _cached_index(path, content.size, path.stat().st_mtime_ns)
@@ -68,7 +68,7 @@ def read_span(path: Path, start_us: int, end_us: int, problems: set[Problem]) ->
         else:
             chunks = index.select(content, start_us, end_us)
             segments = [s for chunk in chunks for s in _decode(chunk, path, problems)]
-    except (UnreadableError, OSError) as error:
+    except UnreadableError as error:
         problems.add(Problem(str(path), str(error)))
         return []
     cut = (segment.between(start_us, end_us) for segment in segments)
@@ -88,8 +88,11 @@ def read_whole(path: Path) -> list[Segment]:
                 return buffered_load_entry_point(*group, "readFormat")(name)
         raise UnreadableError("not a waveform file")
 
-    if _content(path).size == 0:
-        raise UnreadableError("empty file")
+    try:
+        if _content(path).size == 0:
+            raise UnreadableError("empty file")
+    except OSError as error:
+        raise UnreadableError(error.strerror or str(error)) from None
     try:
         with warnings.catch_warnings(action="ignore"):
             return list(from_stream(read(str(path))))
@@ -104,13 +107,10 @@ def _checksum(segment: Segment) -> int:
     return zlib.crc32(segment.samples.tobytes(), zlib.crc32(label.encode()))
 
 
-def _content(path: Path) -> NDArray[np.uint8]:
-    try:
-        if path.stat().st_size < _MAPPED_FROM_BYTES:
-            return np.frombuffer(path.read_bytes(), np.uint8)
-        return np.asarray(np.memmap(path, np.uint8, mode="r"))
-    except OSError as error:
-        raise UnreadableError(error.strerror or str(error)) from None
+def _content(path: Path, mapped_from: int = 2**16) -> NDArray[np.uint8]:
+    if path.stat().st_size < mapped_from:
+        return np.frombuffer(path.read_bytes(), np.uint8)
+    return np.asarray(np.memmap(path, np.uint8, mode="r"))
 
 
 @lru_cache(maxsize=512)

@@ -1,10 +1,12 @@
-"""A span of the archive as recordings, with the damage kept to the file or station that has it."""
+"""A span of the archive, with the damage kept to the file or station that has it."""
 
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from fnmatch import fnmatchcase
 from pathlib import Path
 
+from catalog.network.corrections import Correction
 from catalog.network.stations import Stations
 from catalog.settings.chain import WaveformSettings
 from catalog.waveforms.assemble import Assembler, Recording
@@ -12,28 +14,55 @@ from catalog.waveforms.files import read_span
 from catalog.waveforms.segments import Problem, Segment
 
 
-def read_recordings(
-    paths: Sequence[str],
-    span_us: tuple[int, int],
-    zero_us: int,
-    stations: Stations,
-    settings: WaveformSettings,
-    problems: set[Problem],
-) -> list[Recording]:
-    """Their clocks read zero at `zero_us`."""
-    by_station: dict[str, list[Segment]] = defaultdict(list)
-    for path in paths:
-        for segment in read_span(Path(path), *span_us, problems):
-            if not any(fnmatchcase(segment.seed_id, pattern) for pattern in settings.exclude):
-                by_station[segment.seed_id.rsplit(".", 2)[0]].append(segment)
-    assembler = Assembler(stations, zero_us, settings.rate_hz, settings.units)
-    recordings = []
-    for code in sorted(by_station):
-        try:
-            recordings += assembler.recordings(by_station.pop(code), problems)
-        except (ArithmeticError, ValueError, IndexError) as error:
-            problems.add(Problem(code, f"records could not be assembled: {error}"))
-    return recordings
+@dataclass(frozen=True, eq=False)
+class Reader:
+    stations: Stations
+    settings: WaveformSettings
+    corrections: tuple[Correction, ...] = ()
+
+    def recordings(
+        self, paths: Sequence[str], span_us: tuple[int, int], zero_us: int, problems: set[Problem]
+    ) -> list[Recording]:
+        """Ready for the pickers. Their clocks read zero at `zero_us`."""
+        by_station, recordings = self.segments(paths, span_us, problems), []
+        rate_hz, units = self.settings.rate_hz, self.settings.units
+        assembler = Assembler(self.stations, zero_us, rate_hz, units, self.corrections)
+        for code in sorted(by_station):
+            try:
+                recordings += assembler.recordings(by_station.pop(code), problems)
+            except (ArithmeticError, ValueError, IndexError) as error:
+                problems.add(Problem(code, f"records could not be assembled: {error}"))
+        return recordings
+
+    def segments(
+        self, paths: Sequence[str], span_us: tuple[int, int], problems: set[Problem]
+    ) -> dict[str, list[Segment]]:
+        """Raw samples at their true times, by station code."""
+        clocks = [c for c in self.corrections if c.kind == "clock"]
+        reach_us = self.clock_reach_us(span_us)
+        by_station: dict[str, list[Segment]] = defaultdict(list)
+        for path in paths:
+            for read in read_span(
+                Path(path), span_us[0] - reach_us, span_us[1] + reach_us, problems
+            ):
+                if any(fnmatchcase(read.seed_id, pattern) for pattern in self.settings.exclude):
+                    continue
+                parts = [read]
+                for clock in (c for c in clocks if c.concerns(read.seed_id)):
+                    parts = [timed for part in parts for timed in _retimed(part, clock)]
+                cut = (part.between(*span_us) for part in parts)
+                by_station[read.station_code] += [part for part in cut if part.samples.size]
+        return by_station
+
+    def clock_reach_us(self, span_us: tuple[int, int]) -> int:
+        """How far outside a span its samples may be stamped."""
+        errors = [
+            abs(c.clock_error_us(min(max(time_us, c.span_us[0]), c.span_us[1])))
+            for c in self.corrections
+            for time_us in span_us
+            if c.kind == "clock"
+        ]
+        return 2 * max(errors, default=0)
 
 
 def coverage_s(recordings: Sequence[Recording], start_s: float, end_s: float) -> dict[str, float]:
@@ -46,3 +75,13 @@ def coverage_s(recordings: Sequence[Recording], start_s: float, end_s: float) ->
         )
         seconds[recording.site.code] += round((record.live[first:last] > 0).sum() * record.block_s)
     return {code: float(count) for code, count in seconds.items() if count}
+
+
+def _retimed(segment: Segment, clock: Correction) -> Iterator[Segment]:
+    yield segment.between(segment.start_us, clock.span_us[0])
+    yield segment.between(clock.span_us[1], segment.end_us)
+    wrong = segment.between(*clock.span_us)
+    start_us = wrong.start_us - clock.clock_error_us(wrong.start_us)
+    yield replace(
+        wrong, start_us=start_us, rate_hz=wrong.rate_hz / (1 - clock.drift_s_per_day / 86400)
+    )

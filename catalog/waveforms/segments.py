@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 
 from pickers.cleaning import blank_flat_runs, clipped_samples, remove_spikes
 
-LOWEST_RATE_HZ = 10.0
+LOWEST_RATE_HZ, LOWEST_PICKED_HZ = 0.9, 10.0
+"""Channels in between serve for moment tensors and clocks."""
 _LONGEST_BRIDGED_GAP = 3
 """Samples. Interpolating across so few costs less than the blind second after a gap."""
 
@@ -22,6 +23,10 @@ class Segment:
     start_us: int
     rate_hz: float
     samples: NDArray[Any]
+
+    @property
+    def station_code(self) -> str:
+        return self.seed_id.rsplit(".", 2)[0]
 
     @property
     def end_us(self) -> int:

@@ -106,6 +106,7 @@ def upgrade() -> None:
         sa.Column("failure", sa.Text(), nullable=True),
         sa.Column("coverage_s", sa.JSON(), nullable=False),
         sa.Column("problems", sa.JSON(), nullable=False),
+        sa.Column("data_until_us", sa.BigInteger(), nullable=True),
         sa.ForeignKeyConstraint(["run_id"], ["run.id"], name=op.f("fk_ledger_run_id")),
         sa.PrimaryKeyConstraint("start_us", name=op.f("pk_ledger")),
     )

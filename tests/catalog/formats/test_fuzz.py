@@ -117,12 +117,7 @@ def damaged(text, rng):
     return text[: rng.randrange(len(text))] if rng.random() < 0.1 else text
 
 
-HUGE_INTEGER = pytest.mark.xfail(raises=ValueError, reason="read_settings lets tomllib's through")
-
-
-@pytest.mark.parametrize(
-    "name", [pytest.param(n, marks=[HUGE_INTEGER] * n.endswith(".toml")) for n in SAMPLES]
-)
+@pytest.mark.parametrize("name", SAMPLES)
 def test_damaged_files(tmp_path, name):
     (check, sample), path, rng = SAMPLES[name], tmp_path / name, random.Random(name)
     path.write_text(sample, encoding="utf-8")

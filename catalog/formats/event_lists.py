@@ -1,0 +1,52 @@
+"""The events listing as FDSN text, GeoJSON and CSV, a little at a time."""
+
+import io
+import json
+import re
+from collections.abc import Iterator
+from typing import Any
+
+from catalog.formats.listing import public_columns, write_listing
+from catalog.times import iso
+
+_TEXT_HEADER = (
+    "#EventID|Time|Latitude|Longitude|Depth/km|Author|Catalog|Contributor|ContributorID"
+    "|MagType|Magnitude|MagAuthor|EventLocationName|EventType\n"
+)
+_BREAKS_A_ROW = re.compile(r"[|\x00-\x1f]")
+
+
+def fdsn_text_lines(rows: Any, agency: str) -> Iterator[str]:
+    yield _TEXT_HEADER
+    agency = _BREAKS_A_ROW.sub(" ", agency)
+    for row in rows:
+        name, time_us, latitude, longitude, depth_km, magnitude = row[:6]
+        name = _BREAKS_A_ROW.sub(" ", name)
+        depth = "" if depth_km is None else f"{depth_km:.3f}"
+        size = "||"
+        if magnitude is not None:
+            size = f"{_BREAKS_A_ROW.sub(' ', row.magnitude_type)}|{magnitude:.2f}|{agency}"
+        kind = row.type if row.status == "active" else "not existing"
+        place = f"{iso(time_us)[:-1]}|{latitude:.6f}|{longitude:.6f}|{depth}"
+        yield f"{name}|{place}|{agency}|{agency}|{agency}|{name}|{size}||{kind}\n"
+
+
+def geojson_lines(rows: Any) -> Iterator[str]:
+    """Positions are longitude, latitude and depth in km, as in the USGS's feeds."""
+    yield '{"type": "FeatureCollection", "features": ['
+    names, events = public_columns(list(rows.keys()), rows)
+    for number, values in enumerate(events):
+        properties = dict(zip(names, values))
+        place = [properties[name] for name in ("longitude", "latitude", "depth_km")]
+        geometry = {"type": "Point", "coordinates": place[: 2 if place[2] is None else 3]}
+        feature = {"type": "Feature", "id": values[0], "geometry": geometry}
+        yield "," * bool(number) + "\n" + json.dumps(feature | {"properties": properties})
+    yield "]}\n"
+
+
+def csv_lines(rows: Any) -> Iterator[str]:
+    """As `hypocat events --format csv`."""
+    for number, page in enumerate(rows.partitions(1000)):
+        text = io.StringIO()
+        write_listing(text, *public_columns(list(rows.keys()), page), "csv")
+        yield text.getvalue().partition("\n")[2] if number else text.getvalue()

@@ -1,0 +1,1 @@
+"""`serve`: what an observatory leaves running."""

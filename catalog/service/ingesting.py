@@ -1,0 +1,105 @@
+"""One tick of the daemon's ingest: the same slices as `run`, the newest first."""
+
+import logging
+import threading
+import time
+from collections import Counter
+from itertools import takewhile
+
+from catalog.service.state import ServiceState
+from catalog.stages.ingest import failed, try_slice
+from catalog.stages.planning import Plan, plan
+from catalog.stages.slice import SliceTask
+from catalog.stages.workers import Pool
+from catalog.times import iso
+from catalog.workspace import Workspace
+from db.engine import writing
+from db.ledger import SliceResult, commit_slice, data_until_us
+from db.rows import Provenance
+
+log = logging.getLogger("hypocat")
+
+
+class _StoppedError(Exception):
+    pass
+
+
+class Ingester:
+    """For one state of the settings and stations; when they change, another takes over."""
+
+    def __init__(
+        self,
+        workspace: Workspace,
+        workers: int,
+        interval_s: float,
+        state: ServiceState,
+        stop: threading.Event,
+    ) -> None:
+        self.workspace, self._interval_s = workspace, interval_s
+        self._state, self._stop, self._settings = state, stop, workspace.settings.service
+        # Spawned, since a fork could copy a lock that one of the server's threads holds.
+        self._pool: Pool[SliceTask, SliceResult] = Pool(
+            try_slice, workspace.setup, workers, "spawn", self._settings.slice_timeout_s
+        )
+        self._provenance: Provenance | None = None
+        self._strikes: Counter[tuple[int, str]] = Counter()
+        self._reasons: dict[int, str] = {}
+
+    def tick(self) -> bool:
+        """Work for half an interval at most. Returns whether more could be done at once."""
+        try:
+            todo = plan(self.workspace, None, None, self._check_stop)
+        except _StoppedError:
+            return False
+        numbers, deadline = self._to_try(todo), time.monotonic() + self._interval_s / 2
+        in_time = takewhile(lambda n: n == numbers[0] or time.monotonic() < deadline, numbers)
+        done = 0
+        for result in self._pool.map(todo.tasks(in_time), failed, self._stop):
+            self._commit(result)
+            done += 1
+        with self.workspace.engine.connect() as connection:
+            self._state.data_until_us = data_until_us(connection)
+        self._state.worked = time.time()
+        return done < len(numbers)
+
+    def close(self) -> None:
+        self._pool.close()
+
+    def _check_stop(self, _task: str, _done: int, _total: int) -> None:
+        self._state.worked = time.time()
+        if self._stop.is_set():
+            raise _StoppedError
+
+    def _to_try(self, todo: Plan) -> list[int]:
+        """Newest first, and those that have failed last. New data wipe a slice's record clean."""
+        strikes = {number: self._strikes[number, mark] for number, mark in todo.due.items()}
+        self._strikes = Counter({(n, todo.due[n]): count for n, count in strikes.items() if count})
+        self._reasons = {n: reason for n, reason in self._reasons.items() if strikes.get(n)}
+        length_us, limit = self.workspace.slicing.length_us, self._settings.attempts
+        self._state.set_aside = {
+            iso(n * length_us): reason for n, reason in self._reasons.items() if strikes[n] >= limit
+        }
+        numbers = sorted((n for n in strikes if strikes[n] < limit), key=lambda n: (strikes[n], -n))
+        self._state.backlog_slices = len(numbers)
+        return numbers
+
+    def _commit(self, result: SliceResult) -> None:
+        state, name = self._state, iso(result.start_us)[:19]
+        self._provenance = self._provenance or self.workspace.begin_run("serve")
+        with writing(self.workspace.engine) as connection:
+            new_events = commit_slice(connection, result, self._provenance)
+        state.worked = time.time()
+        if result.failure:
+            number = result.start_us // self.workspace.slicing.length_us
+            self._strikes[number, result.fingerprint] += 1
+            self._reasons[number] = result.failure
+            state.failures["slice"] += 1
+            final = self._strikes[number, result.fingerprint] >= self._settings.attempts
+            outlook = "set aside until its data change" if final else "to be tried again"
+            log.error("slice %s failed and is %s: %s", name, outlook, result.failure)
+            return
+        state.processed_slices += 1
+        state.new_events += new_events
+        state.backlog_slices -= 1
+        counts = (len(result.coverage_s), len(result.solutions), new_events, state.backlog_slices)
+        log.info("slice %s: %d stations, %d events (%d new); %d slices due", name, *counts)

@@ -1,0 +1,51 @@
+"""The routes together, and what becomes of their errors."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import sqlalchemy as sa
+from fastapi import FastAPI, Request
+from fastapi.exceptions import RequestValidationError
+from fastapi.responses import JSONResponse, PlainTextResponse, Response
+from fastapi.staticfiles import StaticFiles
+from starlette.exceptions import HTTPException
+
+from catalog.errors import HypocatError
+from catalog.service.state import ServiceState
+from catalog.web import api, fdsn
+from catalog.workspace import Workspace
+
+
+def create_app(workspace: Callable[[], Workspace], state: ServiceState) -> FastAPI:
+    """`workspace` gives the current one, which changes with the settings."""
+    app = FastAPI(openapi_url=None)
+    app.state.workspace, app.state.service = workspace, state
+    app.include_router(fdsn.routes)
+    app.include_router(api.routes)
+    for kind in (HTTPException, RequestValidationError, HypocatError, sa.exc.SQLAlchemyError):
+        app.add_exception_handler(kind, _explain)
+
+    @app.get("/health")
+    def health() -> Response:
+        with workspace().engine.connect() as connection:
+            connection.execute(sa.text("SELECT 1 FROM alembic_version"))
+        return JSONResponse(state.summary(), 200 if state.is_healthy else 503)
+
+    @app.get("/metrics")
+    def metrics() -> Response:
+        return PlainTextResponse(state.metrics(), media_type="text/plain; version=0.0.4")
+
+    app.mount("/", StaticFiles(directory=Path(__file__).with_name("static"), html=True))
+    return app
+
+
+def _explain(request: Request, error: Any) -> Response:
+    if isinstance(error, HTTPException):
+        return fdsn.error_response(request, error.status_code, error.detail)
+    if isinstance(error, RequestValidationError):
+        causes = (f"{cause['loc'][-1]}: {cause['msg']}" for cause in error.errors())
+        return fdsn.error_response(request, 400, "; ".join(causes))
+    if isinstance(error, HypocatError):
+        return fdsn.error_response(request, 400, str(error))
+    return fdsn.error_response(request, 503, "The catalog's database cannot be reached just now.")

@@ -1,0 +1,151 @@
+"""fdsnws-event 1.2."""
+
+from collections.abc import Generator, Iterable, Iterator
+from dataclasses import replace
+from http import HTTPStatus
+from itertools import chain
+from xml.sax.saxutils import escape, quoteattr
+
+import sqlalchemy as sa
+from fastapi import APIRouter, HTTPException, Request
+from fastapi.responses import PlainTextResponse, Response, StreamingResponse
+from starlette.background import BackgroundTask
+
+from catalog.formats.event_lists import csv_lines, fdsn_text_lines, geojson_lines
+from catalog.formats.quakeml import quakeml_chunks
+from catalog.times import iso
+from catalog.web.parameters import PARAMETERS, Query, parse_query
+from catalog.workspace import Workspace
+from db import queries
+from db.tables import event
+from db.writing import now_us
+
+VERSION = "1.2.0"
+_ROOT = "/fdsnws/event/1"
+_LONGEST_QUERY, _CHUNK = 2000, 2**17
+_MEDIA = {"xml": "application/xml", "text": "text/plain", "csv": "text/csv"}
+_MEDIA["geojson"] = "application/geo+json"
+_HEADERS = {"X-Content-Type-Options": "nosniff"}
+
+routes = APIRouter(prefix=_ROOT)
+
+
+@routes.get("/query")
+def query(request: Request) -> Response:
+    if len(request.url.query) > _LONGEST_QUERY:
+        raise HTTPException(413, f"The limit on a query is {_LONGEST_QUERY} characters.")
+    workspace: Workspace = request.app.state.workspace()
+    asked = parse_query(request.query_params.multi_items(), workspace.settings.service.agency)
+    chunks = _answer(workspace, asked)
+    # Taken now, so that a refusal or a failure can still set the status.
+    if (first := next(chunks, None)) is None:
+        if asked.nodata == 404:
+            raise HTTPException(404, "No event matches.")
+        return Response(status_code=204)
+    done = BackgroundTask(chunks.close)
+    return StreamingResponse(chain([first], chunks), 200, _HEADERS, _MEDIA[asked.format], done)
+
+
+@routes.get("/version")
+def version() -> Response:
+    return PlainTextResponse(VERSION)
+
+
+@routes.get("/catalogs")
+@routes.get("/contributors")
+def agencies(request: Request) -> Response:
+    name = escape(request.app.state.workspace().settings.service.agency)
+    tag = "Catalog" if request.url.path.endswith("catalogs") else "Contributor"
+    return _xml(f"<{tag}s><{tag}>{name}</{tag}></{tag}s>")
+
+
+@routes.get("/application.wadl")
+def wadl(request: Request) -> Response:
+    parameters = "".join(
+        f'<param name="{name}" style="query" type="xs:{p.kind}"'
+        + (f' default="{p.default}">' if p.default else ">")
+        + "".join(f'<option value="{option}"/>' for option in p.options)
+        + "</param>\n"
+        for name, p in PARAMETERS.items()
+    )
+    kinds = "".join(f'<representation mediaType="{kind}"/>' for kind in _MEDIA.values())
+    others = "".join(
+        f'<resource path="{path}"><method name="GET"/></resource>\n'
+        for path in ("catalogs", "contributors", "version", "application.wadl")
+    )
+    return _xml(
+        '<application xmlns="http://wadl.dev.java.net/2009/02"'
+        ' xmlns:xs="http://www.w3.org/2001/XMLSchema">\n'
+        f"<resources base={quoteattr(_base(request) + '/')}>\n"
+        f'<resource path="query"><method id="query" name="GET">\n<request>\n{parameters}</request>'
+        f'<response status="200">{kinds}</response><response status="204 400 404 413 503"/>'
+        f"</method></resource>\n{others}</resources></application>"
+    )
+
+
+@routes.get("/")
+def usage() -> Response:
+    names = (
+        f"  {name} ({p.kind})" + f", or {p.alias}" * bool(p.alias) for name, p in PARAMETERS.items()
+    )
+    return PlainTextResponse(
+        f"fdsnws-event {VERSION}. `query` takes:\n\n" + "\n".join(names) + "\n"
+    )
+
+
+def error_response(request: Request, status: int, detail: str) -> Response:
+    """In the form that the specification gives all FDSN services."""
+    paragraphs = (
+        f"Error {status}: {HTTPStatus(status).phrase}",
+        detail,
+        f"Usage details are available from {_base(request)}/",
+        f"Request:\n{str(request.url)[:_LONGEST_QUERY]}",
+        f"Request Submitted:\n{iso(now_us())}",
+        f"Service version:\n{VERSION}\n",
+    )
+    return PlainTextResponse("\n\n".join(paragraphs), status, _HEADERS)
+
+
+def _answer(workspace: Workspace, asked: Query) -> Generator[str, None, None]:
+    """Nothing if no event matches. The count and the events come from one snapshot."""
+    service, chosen = workspace.settings.service, asked.chosen
+    with workspace.engine.connect() as connection:
+        if chosen.limit and chosen.limit <= service.max_events:
+            probe = replace(chosen, limit=1)
+        else:
+            probe = replace(chosen, limit=service.max_events + 1)
+        found = sa.select(sa.func.count()).select_from(probe.select(event.c.id).subquery())
+        count = connection.execute(found).scalar_one()
+        if count > service.max_events:
+            advice = "Narrow the query, or page with limit and offset."
+            raise HTTPException(413, f"The limit is {service.max_events} events. {advice}")
+        if count == 0:
+            return
+        if asked.format == "xml":
+            parts = quakeml_chunks(connection, chosen, asked.extent)
+        else:
+            rows = connection.execute(queries.events(chosen))
+            if asked.format == "text":
+                parts = fdsn_text_lines(rows, service.agency)
+            else:
+                parts = csv_lines(rows) if asked.format == "csv" else geojson_lines(rows)
+        yield from _gathered(parts)
+
+
+def _gathered(parts: Iterable[str]) -> Iterator[str]:
+    """Each chunk costs a change of threads."""
+    held, size = [], 0
+    for part in parts:
+        held.append(part)
+        if (size := size + len(part)) > _CHUNK:
+            yield "".join(held)
+            held, size = [], 0
+    yield "".join(held)
+
+
+def _base(request: Request) -> str:
+    return str(request.base_url).rstrip("/") + _ROOT
+
+
+def _xml(body: str) -> Response:
+    return Response(f'<?xml version="1.0" encoding="UTF-8"?>\n{body}\n', media_type=_MEDIA["xml"])

@@ -1,0 +1,32 @@
+"""A consistent copy of a catalog that is being written to."""
+
+import sqlite3
+from contextlib import closing
+from pathlib import Path
+
+import sqlalchemy as sa
+
+from db.engine import open_engine, writing
+from db.tables import metadata
+
+
+def copy_to_file(source: sa.Engine, path: Path) -> None:
+    """`path` must not exist. It becomes an SQLite catalog, whatever the source is."""
+    if source.dialect.name == "sqlite":
+        with closing(source.raw_connection()) as raw, closing(sqlite3.connect(path)) as copy:
+            raw.driver_connection.backup(copy)  # type: ignore[union-attr]
+    else:
+        target = open_engine(sa.URL.create("sqlite", database=str(path)))
+        try:
+            copy_rows(source, target)
+        finally:
+            target.dispose()
+
+
+def copy_rows(source: sa.Engine, target: sa.Engine) -> None:
+    """Into an empty catalog, from one snapshot."""
+    with source.connect() as reader, writing(target) as writer:
+        for table in metadata.sorted_tables:
+            rows = reader.execute(table.select().execution_options(stream_results=True))
+            for page in rows.mappings().partitions(5000):
+                writer.execute(table.insert(), page)

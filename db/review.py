@@ -1,0 +1,43 @@
+"""What a person decides about an event. No later run undoes it."""
+
+from typing import Any
+
+import sqlalchemy as sa
+
+from db import tables
+from db.writing import insert, now_us, refresh_events
+
+EVENT_TYPES = (
+    "not existing,not reported,earthquake,anthropogenic event,collapse,cavity collapse,"
+    "mine collapse,building collapse,explosion,accidental explosion,chemical explosion,"
+    "controlled explosion,experimental explosion,industrial explosion,mining explosion,"
+    "quarry blast,road cut,blasting levee,nuclear explosion,induced or triggered event,rock burst,"
+    "reservoir loading,fluid injection,fluid extraction,crash,plane crash,train crash,boat crash,"
+    "other event,atmospheric event,sonic boom,sonic blast,acoustic noise,thunder,avalanche,"
+    "snow avalanche,debris avalanche,hydroacoustic event,ice quake,slide,landslide,rockslide,"
+    "meteorite,volcanic eruption"
+).split(",")
+"""Those of QuakeML 1.2."""
+
+ACCEPT = {"status": "active", "reviewed": True}
+REJECT = {"status": "rejected", "reviewed": True}
+REOPEN = {"status": "active", "reviewed": False, "origin_pinned": False}
+
+
+def decide(
+    connection: sa.Connection, event_id: int, decision: str, note: str, changes: dict[str, Any]
+) -> None:
+    """Change the event's row, and keep a line about it."""
+    if changes:
+        connection.execute(tables.event.update().where(tables.event.c.id == event_id), changes)
+    line = {"time_us": now_us(), "decision": decision, "note": note}
+    insert(connection, tables.review, event_id=event_id, **line)
+    refresh_events(connection, [event_id])
+
+
+def history(public_ids: list[str]) -> sa.Select[Any]:
+    """The decisions about these events, or without any about all."""
+    event, review = tables.event.c, tables.review.c
+    query = sa.select(event.public_id.label("event_id"), *review["time_us", "decision", "note"])
+    query = query.join_from(tables.review, tables.event).order_by(review.id)
+    return query.where(event.public_id.in_(public_ids)) if public_ids else query
