@@ -1,16 +1,146 @@
-"""`export`: the catalog in other programs' formats."""
+"""`export`: the catalog in other programs' formats.
 
+A format's module only turns a `Dataset` into lines. The numerical code is imported when a format
+needs it, so that QuakeML and CSV start quickly.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from importlib import import_module
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 from catalog.errors import HypocatError
-from catalog.formats.output import replacing
-from catalog.formats.quakeml import quakeml_chunks
+from catalog.export import streamed
+from catalog.export.options import export_settings, wants_selection
+from catalog.export.output import Output, output_in
+from catalog.settings.file import FILE_NAME
 from catalog.workspace import Workspace
 from db.filters import EventFilter
 
+if TYPE_CHECKING:
+    from catalog.export.selection import Removal, Selection, Sieve
 
-def export(workspace: Workspace, name: str, path: Path, chosen: EventFilter) -> None:
-    if name.lower() != "quakeml":
-        raise HypocatError(f"unknown format {name!r}; there is quakeml")
-    with workspace.engine.connect() as connection, replacing(path) as file:
-        file.writelines(quakeml_chunks(connection, chosen))
+TOMOGRAPHY = ("simulps", "velest", "tomodd", "hypodd", "lotos", "tomoatt", "fmtomo")
+"""Each is a module with `write(job, out)`, and with `NEEDS` if the program has limits."""
+BULLETINS = ("nlloc", "hypo71", "nordic")
+"""Each is a module with `lines(data, names)` and `NAME_WIDTH`."""
+FORMATS = (*TOMOGRAPHY, *BULLETINS, "quakeml", "csv")
+
+_POLAR_LATITUDE = 80
+
+
+@dataclass(frozen=True)
+class ExportReport:
+    """What was written. Picks and stations are not counted for QuakeML and CSV."""
+
+    files: list[Path]
+    events: int
+    stations: int | None = None
+    p_picks: int | None = None
+    s_picks: int | None = None
+    removed: list[Removal] = field(default_factory=list)
+    """By each rule that removed anything, in order."""
+    notes: list[str] = field(default_factory=list)
+
+
+def export(
+    workspace: Workspace, name: str, path: Path, options: Mapping[str, Any], chosen: EventFilter
+) -> ExportReport:
+    """`options` take the place of the settings of the same names in `[export]`."""
+    name = name.lower()
+    if name not in FORMATS:
+        raise HypocatError(f"unknown format {name!r}; there are {', '.join(FORMATS)}")
+    is_folder = name in TOMOGRAPHY or (name == "csv" and path.suffix.lower() != ".csv")
+    if path.is_dir() and not is_folder:
+        raise HypocatError(f"{path}: is a folder, and this export is one file")
+    with output_in(path if is_folder else path.parent, _own_files(workspace)) as out:
+        if name in TOMOGRAPHY:
+            return _tomography(workspace, name, out, options, chosen)
+        selection = None
+        if wants_selection(workspace, options):
+            from catalog.export.selection import select
+
+            selection = select(workspace, chosen, options)
+        if name in BULLETINS:
+            return _bulletin(workspace, name, out, path.name, chosen, selection)
+        return _stream(workspace, name, out, None if is_folder else path.name, chosen, selection)
+
+
+def _tomography(
+    workspace: Workspace, name: str, out: Output, options: Mapping[str, Any], chosen: EventFilter
+) -> ExportReport:
+    from catalog.export.job import Job
+    from catalog.export.selection import ANY_PROGRAM, select
+
+    program, settings = import_module(f"{__name__}.{name}"), export_settings(workspace, options)
+    selection = select(workspace, chosen, options, getattr(program, "NEEDS", ANY_PROGRAM))
+    data, grid, notes = selection.data, selection.grid, selection.notes
+    if abs(grid.frame.latitude) > _POLAR_LATITUDE:
+        notes.append("the program maps by latitude and longitude, which distorts near a pole")
+    program.write(Job(workspace, settings, data, grid, *workspace.velocity_model(), notes), out)
+    if settings.figure:
+        from catalog.plots.selection import draw_selection
+
+        with out.open("selection.png") as file:
+            draw_selection(selection).savefig(file.buffer, format="png")
+    return _report(out, selection)
+
+
+def _bulletin(
+    workspace: Workspace,
+    name: str,
+    out: Output,
+    file_name: str,
+    chosen: EventFilter,
+    selection: Selection | None,
+) -> ExportReport:
+    from catalog.export.dataset import load_dataset
+    from catalog.export.names import short_names, write_renamed
+    from catalog.export.selection import Sieve
+
+    bulletin = import_module(f"{__name__}.{name}")
+    sieve = Sieve(selection.data if selection else load_dataset(workspace, chosen))
+    if name != "nordic":  # the others have no line for an origin
+        sieve.events("no picks", sieve.data.n_picks > 0)
+    data = sieve.data.with_longitudes_from(-180)
+    names = short_names(data.stations, bulletin.NAME_WIDTH, per_site=False)
+    out.lines(file_name, bulletin.lines(data, names))
+    write_renamed(out, file_name, data, names)
+    return _report(out, selection or sieve)
+
+
+def _stream(
+    workspace: Workspace,
+    name: str,
+    out: Output,
+    file_name: str | None,
+    chosen: EventFilter,
+    selection: Selection | None,
+) -> ExportReport:
+    if selection:
+        chosen = streamed.only_events(chosen, selection.data.events["event_id"].tolist())
+    with workspace.engine.connect() as connection:
+        if file_name is None:
+            pick_ids = set(selection.data.picks["id"].tolist()) if selection else None
+            streamed.write_tables(connection, chosen, out, workspace.stations, pick_ids)
+        else:
+            write = streamed.write_quakeml if name == "quakeml" else streamed.write_events
+            write(connection, chosen, out, file_name)
+        count = streamed.count_events(connection, chosen)
+    removed, notes = (selection.removed, selection.notes) if selection else ([], [])
+    return ExportReport(out.files, count, removed=removed, notes=notes)
+
+
+def _report(out: Output, result: Selection | Sieve) -> ExportReport:
+    data, s_picks = result.data, int(result.data.is_s.sum())
+    counts = (len(data.events), len(data.recording), len(data.picks) - s_picks, s_picks)
+    return ExportReport(out.files, *counts, result.removed, result.notes)
+
+
+def _own_files(workspace: Workspace) -> set[Path]:
+    project = workspace.settings.project
+    names = (FILE_NAME, project.stations, project.model, workspace.engine.url.database)
+    return {workspace.path(name).resolve() for name in names if name}

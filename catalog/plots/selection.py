@@ -1,0 +1,94 @@
+"""What goes to tomography: the events, the picks at each station, and where the rays run."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import LogNorm
+from matplotlib.figure import Figure
+from numpy.typing import NDArray
+
+from catalog.export.dataset import Dataset
+from catalog.export.grid import Grid
+from catalog.export.selection import Selection, select
+from catalog.plots.style import (
+    DEPTH_COLOURS,
+    PHASE_COLOURS,
+    draw_sites,
+    map_axes,
+    marker_areas,
+    new_figure,
+    plain,
+    with_km,
+)
+from catalog.workspace import Workspace
+from db.filters import EventFilter
+
+_POINTS_PER_RAY = 24
+_MOST_LABELS = 90
+
+
+def selection_figure(workspace: Workspace, chosen: EventFilter) -> Figure:
+    """Of the selection by the settings in `[export]`."""
+    return draw_selection(select(workspace, chosen, {}))
+
+
+def draw_selection(selection: Selection) -> Figure:
+    """After Sippl (2013), Figures 6.1 and 6.2."""
+    data, grid = selection.data, selection.grid
+    figure = new_figure(12, 11)
+    axes = figure.subplot_mosaic(
+        [["events", "rays"], ["events_down", "rays_down"], ["picks", "picks"]],
+        height_ratios=(2.4, 1.1, 1),
+    )
+    east, north, depth = grid.points_km(data.events).T
+    dots: dict[str, Any] = {"s": marker_areas(data.events["magnitude"]), "c": depth, "lw": 0}
+    axes["events"].plot(*np.meshgrid(grid.east_km, grid.north_km), "+", color="0.7", ms=4, zorder=0)
+    coloured = axes["events"].scatter(east, north, cmap=DEPTH_COLOURS, **dots)
+    figure.colorbar(coloured, label="depth (km)", shrink=0.7).ax.invert_yaxis()
+    axes["events"].set_title(f"{len(data.events):,} events, and the grid's nodes", loc="left")
+    axes["events_down"].plot(*np.meshgrid(grid.east_km, grid.depth_km), "+", color="0.7", zorder=0)
+    axes["events_down"].scatter(east, depth, cmap=DEPTH_COLOURS, **dots)
+
+    lengths_km = ray_lengths_km(data, grid)
+    views = (("rays", grid.north_km, 2), ("rays_down", grid.depth_km, 1))
+    for name, nodes, summed_axis in views:
+        total_km = np.ma.masked_equal(lengths_km.sum(axis=summed_axis).T, 0)
+        cells = axes[name].pcolormesh(grid.east_km, nodes, total_km, norm=LogNorm(), cmap="YlGnBu")
+        figure.colorbar(cells, label="km of ray in a column of cells", shrink=0.7)
+    axes["rays"].set_title("coverage by straight rays", loc="left")
+
+    for name in ("events", "rays"):
+        draw_sites(axes[name], with_km(data.recording, grid.frame), names=name == "events")
+        map_axes(axes[name], grid.frame)
+        axes[f"{name}_down"].set(xlabel="km east", ylabel="depth (km)")
+        axes[f"{name}_down"].invert_yaxis()
+    _draw_picks(axes["picks"], data)
+    return figure
+
+
+def ray_lengths_km(data: Dataset, grid: Grid) -> NDArray[np.float64]:
+    """[east, north, depth]: the length of all picks' straight rays in the cell around each node."""
+    sources = grid.points_km(data.events)[data.owners]
+    paths = grid.points_km(data.stations)[data.sites] - sources
+    piece_km, size = np.linalg.norm(paths, axis=1) / _POINTS_PER_RAY, int(np.prod(grid.shape))
+    lengths_km = np.zeros(size)
+    for along in (np.arange(_POINTS_PER_RAY) + 0.5) / _POINTS_PER_RAY:
+        lengths_km += np.bincount(grid.cells(sources + along * paths), piece_km, size)
+    return lengths_km.reshape(grid.shape)
+
+
+def _draw_picks(axes: Axes, data: Dataset) -> None:
+    p, s = (np.bincount(data.sites, own)[data.recording.index] for own in (~data.is_s, data.is_s))
+    order, edges = np.argsort(-(p + s), kind="stable"), np.arange(p.size + 1) - 0.5
+    for phase, base, counts in (("P", 0 * p, p), ("S", p, s)):
+        style: dict[str, Any] = {
+            "color": PHASE_COLOURS[phase],
+            "label": f"{counts.sum():,.0f} {phase}",
+        }
+        axes.stairs((base + counts)[order], edges, baseline=base[order], fill=True, **style)
+    if p.size <= _MOST_LABELS:
+        labels = [plain(code) for code in data.recording["station"].iloc[order]]
+        axes.set_xticks(range(p.size), labels, rotation=90, fontsize=7)
+    axes.set(xlim=edges[[0, -1]], ylabel="picks", xlabel="station")
+    axes.legend()
