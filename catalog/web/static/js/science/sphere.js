@@ -1,0 +1,71 @@
+// Geometry on a spherical Earth. A place is [latitude, longitude] in degrees.
+
+export const RADIUS_KM = 6371;
+export const DEGREE = Math.PI / 180;
+
+const dot = (a, b) => a[0] * b[0] + a[1] * b[1] + a[2] * b[2];
+const cross = ([a, b, c], [x, y, z]) => [b * z - c * y, c * x - a * z, a * y - b * x];
+const mix = (a, ofA, b, ofB) => a.map((value, i) => value * ofA + b[i] * ofB);
+
+export const wrapped = (longitude) => longitude - 360 * Math.round(longitude / 360);
+
+export function vector(latitude, longitude) {
+  const across = Math.cos(latitude * DEGREE);
+  const turn = longitude * DEGREE;
+  return [across * Math.cos(turn), across * Math.sin(turn), Math.sin(latitude * DEGREE)];
+}
+
+const place = ([x, y, z]) => [Math.atan2(z, Math.hypot(x, y)) / DEGREE, Math.atan2(y, x) / DEGREE];
+
+export function distanceKm(from, to) {
+  const [a, b] = [vector(...from), vector(...to)];
+  return RADIUS_KM * Math.atan2(Math.hypot(...cross(a, b)), dot(a, b));
+}
+
+/** Azimuthal equidistant, in km east and north of a centre: no seam at 180°, no trouble at a pole. */
+export class Projection {
+  constructor(latitude, longitude) {
+    this.up = vector(latitude, longitude);
+    this.east = vector(0, longitude + 90);
+    this.north = cross(this.up, this.east);
+  }
+
+  toKm(latitude, longitude) {
+    const point = vector(latitude, longitude);
+    const [x, y] = [dot(point, this.east), dot(point, this.north)];
+    const sine = Math.sqrt(x * x + y * y);
+    const scale = sine && (RADIUS_KM * Math.atan2(sine, dot(point, this.up))) / sine;
+    return [x * scale, y * scale];
+  }
+
+  toPlace(x, y) {
+    const reach = Math.hypot(x, y) || 1e-12;
+    const angle = Math.min(reach / RADIUS_KM, Math.PI);
+    const heading = mix(this.east, x / reach, this.north, y / reach);
+    return place(mix(this.up, Math.cos(angle), heading, Math.sin(angle)));
+  }
+}
+
+/** The great circle from one place to another, as a frame: km along it and to its left. */
+export class Profile {
+  constructor(from, to) {
+    this.ends = [from, to];
+    this.lengthKm = distanceKm(from, to);
+    this.start = vector(...from);
+    const normal = cross(this.start, vector(...to));
+    this.left = normal.map((value) => value / Math.hypot(...normal));
+    this.ahead = cross(this.left, this.start);
+  }
+
+  toKm(latitude, longitude) {
+    const point = vector(latitude, longitude);
+    const along = Math.atan2(dot(point, this.ahead), dot(point, this.start));
+    return [RADIUS_KM * along, RADIUS_KM * Math.asin(dot(point, this.left))];
+  }
+
+  toPlace(alongKm, leftKm) {
+    const [along, left] = [alongKm / RADIUS_KM, leftKm / RADIUS_KM];
+    const foot = mix(this.start, Math.cos(along), this.ahead, Math.sin(along));
+    return place(mix(foot, Math.cos(left), this.left, Math.sin(left)));
+  }
+}

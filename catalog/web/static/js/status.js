@@ -1,0 +1,107 @@
+// How ingest is doing, and what has cost data.
+
+import { get } from "./api.js";
+import { card, facts, fill, h, note, table } from "./dom.js";
+import { count, counted, duration, time } from "./format.js";
+
+const moment = (iso) => iso && time(Date.parse(iso) * 1000);
+
+/** A tone and a few words. */
+export function verdict(status) {
+  if (status.status !== "ok") return ["bad", "Ingest is failing"];
+  if (Object.keys(status.errors).length || status.set_aside_slices)
+    return ["warning", "Needs attention"];
+  if (status.backlog_slices)
+    return ["good", `Working on ${counted(status.backlog_slices, "slice")}`];
+  return [
+    "good",
+    status.data_until ? `Data until ${moment(status.data_until).slice(0, 16)}` : "Waiting for data",
+  ];
+}
+
+export class StatusView {
+  element = h("div.view");
+  #problems = null;
+
+  async show(signal) {
+    const [status, problems] = await Promise.all([
+      get("status", {}, signal),
+      get("problems", {}, signal),
+    ]);
+    const heading = h(
+      "div",
+      {},
+      h("h1", {}, status.status === "ok" ? "Ingest is running" : "Ingest is failing"),
+      note(`The service started at ${moment(status.started)}.`),
+    );
+    const figures = h(
+      "section.card",
+      { "aria-label": "Ingest" },
+      facts([
+        ["Data until", moment(status.data_until) ?? "none yet"],
+        ["Lag", duration(status.ingest_lag_seconds)],
+        ["Last worked", `${duration(status.ingest_idle_seconds)} ago`],
+        ["Backlog", counted(status.backlog_slices, "slice")],
+        ["Set aside", counted(status.set_aside_slices, "slice")],
+        ["Processed", counted(status.processed_slices_total, "slice"), "since the start"],
+        ["New events", count(status.new_events_total), "since the start"],
+      ]),
+    );
+    // Lists that are rebuilt lose their reader's place.
+    const content = JSON.stringify([status.errors, status.set_aside, problems]);
+    if (content === this.#problems) {
+      this.element.children[0].replaceWith(heading);
+      this.element.children[1].replaceWith(figures);
+    } else {
+      this.#problems = content;
+      fill(this.element, heading, figures, lists(status, problems));
+    }
+  }
+}
+
+function lists(status, { failures, files, problems, runs }) {
+  const pairs = (first, second) => [
+    [first, ([name]) => name],
+    [second, ([, text]) => text, "prose"],
+  ];
+  const failed = new Map(failures.map((row) => [time(row.start_us), row.failure]));
+  for (const [start, reason] of Object.entries(status.set_aside))
+    failed.set(moment(start), `${reason} (set aside)`);
+  const troubles = [
+    ...problems,
+    ...files.map((row) => ({ subject: row.path, reason: row.problem })),
+  ];
+  const troubleColumns = [
+    ["File or channel", (row) => row.subject, "prose"],
+    ["Problem", (row) => row.reason, "prose"],
+    ["Slices", (row) => row.slices && count(row.slices), "number"],
+  ];
+  const runColumns = [
+    ["Stage", (row) => row.command],
+    ["Last started", (row) => time(row.started_us)],
+  ];
+  return [
+    card(
+      "Errors",
+      { classes: "span-6" },
+      table(pairs("Job", "Why it failed last time"), Object.entries(status.errors), {
+        whenEmpty: "No job is failing.",
+      }),
+    ),
+    card(
+      "Failed slices",
+      { classes: "span-6" },
+      table(pairs("Start", "Reason"), [...failed], { whenEmpty: "No slice has failed." }),
+    ),
+    card(
+      "Problems in the data",
+      { classes: "span-7" },
+      table(troubleColumns, troubles, { whenEmpty: "Nothing has cost data." }),
+    ),
+    card(
+      "Stages",
+      { classes: "span-5" },
+      table(runColumns, runs, { whenEmpty: "Nothing has run yet." }),
+    ),
+  ];
+}
