@@ -22,6 +22,8 @@ from pickers.quality import CLASS_LIMITS_S
 
 UNUSED = 4
 """The class of a pick that its author or the locator ruled out."""
+_PAGE = 500
+"""Rows that live longer keep the garbage collector busy."""
 _WORST_GUESS = 2
 """A pick that came without a class is never given one that the default selection drops."""
 
@@ -44,6 +46,8 @@ class Dataset:
     events: pd.DataFrame
     stations: pd.DataFrame
     picks: pd.DataFrame
+    other_sites: Sequence[int] = ()
+    """Those that have data other than picks."""
 
     def with_picks(self, kept: Any) -> Self:
         return replace(self, picks=self.picks[np.asarray(kept)].reset_index(drop=True))
@@ -90,8 +94,8 @@ class Dataset:
 
     @cached_property
     def recording(self) -> pd.DataFrame:
-        """The sites that have picks, under their row numbers."""
-        return self.stations.iloc[np.unique(self.sites)]
+        """The sites that have data, under their row numbers."""
+        return self.stations.iloc[np.union1d(self.sites, self.other_sites).astype(np.int64)]
 
     def places(self, column: str) -> NDArray[np.float64]:
         """The latitudes or longitudes of the events, then of the recording sites."""
@@ -168,8 +172,10 @@ def load_dataset(workspace: Workspace, chosen: EventFilter) -> Dataset:
 
 def _table(connection: sa.Connection, query: sa.Select[Any]) -> pd.DataFrame:
     """With NaN for a missing number, even in a column that has none at all."""
-    rows = connection.execute(query).all()
-    columns: Sequence[Any] = list(zip(*rows)) or [()] * len(query.selected_columns)
+    columns: list[list[Any]] = [[] for _ in query.selected_columns]
+    for page in connection.execute(query).partitions(_PAGE):
+        for values, more in zip(columns, zip(*page)):
+            values.extend(more)
     table = {}
     for column, values in zip(query.selected_columns, columns):
         whole = column.name in ("id", "event", "time_us")

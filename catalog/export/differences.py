@@ -6,6 +6,7 @@ time as `event.dat` prints it.
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -25,7 +26,10 @@ ORIGIN_DECIMALS = 2
 OFF = -9
 """A weight or limit that does not apply."""
 _NAME_WIDTH = 7
-_PAGE = 200_000
+_PAGE = 100_000
+_PHASES = np.array([" P", " S"], object)
+
+Texts = NDArray[np.object_]
 
 
 class Shared(NamedTuple):
@@ -35,6 +39,7 @@ class Shared(NamedTuple):
     links: NDArray[np.int64]
     """[2, time]: the two picks of each catalog differential time."""
     n_correlated: int
+    n_stations: int
 
     @property
     def n_times(self) -> int:
@@ -51,27 +56,39 @@ class Shared(NamedTuple):
         return float(max(round(math.sqrt(self.n_times) / 4), 10))
 
 
-def write_shared(job: Job, out: Output, event_suffix: str = "") -> Shared:
+def write_shared(
+    job: Job, out: Output, *, event_suffix: str = "", most_stations: float = math.inf
+) -> Shared:
+    """Of more than `most_stations`, only those that have differential times are listed."""
     data, names, links = job.data, short_names(job.data.stations, _NAME_WIDTH), _links(job)
     correlated = _correlated(job)
-    sites = data.recording.itertuples()
+    data = replace(data, other_sites=correlated["site"].unique().tolist())
+    sites = data.recording
+    if len(sites) > most_stations:
+        sites = sites.loc[sorted({*np.unique(data.sites[links[0]]), *data.other_sites})]
     out.lines(
         "station.dat",
         (
             f"{names[s.Index]:7} {s.latitude:10.6f} {s.longitude:11.6f} {s.elevation_m:z8.1f}"
-            for s in sites
+            for s in sites.itertuples()
         ),
     )
     out.lines("event.dat", (_event(event) + event_suffix for event in data.events.itertuples()))
-    out.lines("dt.ct", _catalog_times(job, names, links))
-    rows = zip(
-        names[correlated["site"]], *(correlated[c].tolist() for c in ("dt_s", "weight", "phase"))
-    )
-    lines = [f"{name:7} {dt_s:z9.4f} {weight:.4f} {phase}" for name, dt_s, weight, phase in rows]
+
+    times, first = texts(data.travel_times_s(ORIGIN_DECIMALS)), links[0]
+    weights = texts(data.picks["weight"].to_numpy()[links].mean(axis=0))
+    phases = _PHASES[data.is_s[first].astype(int)]
+    columns = (padded(names)[data.sites[first]], *times[links], weights, phases)
+    out.lines("dt.ct", pair_blocks(data.owners[links], *columns))
+
+    phases = _PHASES[(correlated["phase"] == "S").to_numpy(int)]
+    measures = (texts(correlated[name].to_numpy(float)) for name in ("dt_s", "weight"))
+    columns = (padded(names)[correlated["site"]], *measures, phases)
     pairs = correlated[["first", "second"]].to_numpy().T
-    out.lines("dt.cc", under_pairs(pairs, lines, " 0.0"))  # no origin time correction is left
+    # The origin time correction is zero, since the times count from the origins in event.dat.
+    out.lines("dt.cc", pair_blocks(pairs, *columns, header_end=" 0.0"))
     write_name_tables(out, data, names)
-    return Shared(names, links, len(correlated))
+    return Shared(names, links, len(correlated), len(sites))
 
 
 def event_fields(event: Any) -> str:
@@ -90,14 +107,26 @@ def pick_lines(job: Job, names: Names) -> Iterator[tuple[Any, list[str]]]:
         yield event, [f"{name:7} {s:9.4f} {weight:.4f} {phase}" for name, s, weight, phase in picks]
 
 
-def under_pairs(pairs: NDArray[np.int64], lines: Any, suffix: str = "") -> Iterator[str]:
-    """The lines, with `# id1 id2` wherever the pair of events [2, line] changes."""
-    firsts = np.flatnonzero(np.diff(pairs, prepend=-1).any(axis=0))
-    ends = [*firsts[1:].tolist(), len(lines)]
-    for (first, second), start, end in zip(
-        (pairs[:, firsts].T + 1).tolist(), firsts.tolist(), ends
-    ):
-        yield f"# {first} {second}{suffix}\n" + "\n".join(lines[start:end])
+def padded(names: Names) -> Texts:
+    return np.array([name.ljust(_NAME_WIDTH) for name in names], object)
+
+
+def texts(values: NDArray[np.float64]) -> Texts:
+    """A column for `pair_blocks`. Of millions of values, each distinct one is formatted once."""
+    which, distinct = pd.factorize(values.round(4))
+    return np.array([f" {value:z9.4f}" for value in distinct.tolist()], object)[which]
+
+
+def pair_blocks(pairs: NDArray[np.int64], *columns: Texts, header_end: str = "") -> Iterator[str]:
+    """Many lines at a time, with `# id1 id2` wherever the pair of events [2, line] changes."""
+    begins = np.asarray(np.diff(pairs, prepend=-1).any(axis=0))
+    for start in range(0, begins.size, _PAGE):
+        page = slice(start, start + _PAGE)
+        breaks = np.full(begins[page].size, "\n", object)
+        ids = (pairs[:, page][:, begins[page]].T + 1).tolist()
+        breaks[begins[page]] = [f"\n# {first} {second}{header_end}\n" for first, second in ids]
+        pieces = np.column_stack([breaks, *(column[page] for column in columns)])
+        yield "".join(pieces.ravel().tolist()).removeprefix("\n")
 
 
 def station_reach_km(job: Job) -> float:
@@ -133,21 +162,6 @@ def min_links(job: Job) -> int:
     return min(job.workspace.settings.relocation.min_links, max(usual_picks - 1, 4))
 
 
-def _catalog_times(job: Job, names: Names, links: NDArray[np.int64]) -> Iterator[str]:
-    """Millions of lines, so each is joined from pieces that are formatted once."""
-    data, weights = job.data, job.data.picks["weight"].to_numpy()
-    times = np.array([f" {s:9.4f}" for s in data.travel_times_s(ORIGIN_DECIMALS).tolist()], object)
-    heads = np.array([name.ljust(_NAME_WIDTH) for name in names], object)[data.sites] + times
-    tails = np.array([[f" {k / 1000:.3f} {phase}" for k in range(1001)] for phase in "PS"], object)
-    pair_starts = np.flatnonzero(np.diff(data.owners[links], prepend=-1).any(axis=0))
-    page_starts = pair_starts[np.unique(pair_starts // _PAGE, return_index=True)[1]]
-    for page in np.split(links, page_starts[1:], axis=1):
-        first, second = page
-        thousandths = np.ceil(1000 * weights[page].mean(axis=0) - 1e-6).astype(int)
-        lines = heads[first] + times[second] + tails[data.is_s[first].astype(int), thousandths]
-        yield from under_pairs(data.owners[page], lines.tolist())
-
-
 def _correlated(job: Job) -> pd.DataFrame:
     """first, second, site, phase, dt_s and weight, among the selected events and stations."""
     data, receiver_at = job.data, job.workspace.stations.receiver_at
@@ -168,5 +182,19 @@ def _correlated(job: Job) -> pd.DataFrame:
     )
     times = times.assign(site=here, dt_s=(times["difference_us"] - first_us + second_us) / 1e6)
     # An unknown station is NaN, and one that moved between the events differs.
-    times = times[(here == there) & np.isin(here, data.recording.index)].astype({"site": int})
-    return times.sort_values(["first", "second"], kind="stable")
+    usable = (here == there) & np.isin(here, _usable_sites(job))
+    if lost := int((~usable).sum()):
+        job.notes.append(
+            f"{lost} correlation times are left out: their station is not listed, not chosen,"
+            " off the grid, or moved between the events"
+        )
+    return times[usable].astype({"site": int}).sort_values(["first", "second"], kind="stable")
+
+
+def _usable_sites(job: Job) -> NDArray[np.intp]:
+    """A station needs no picks to have correlation times."""
+    east, north, _ = job.grid.points_km(job.data.stations).T
+    usable = job.data.stations["chosen"].to_numpy()
+    for place_km, nodes in ((east, job.grid.east_km), (north, job.grid.north_km)):
+        usable = usable & (nodes[0] <= place_km) & (place_km <= nodes[-1])
+    return np.flatnonzero(usable)

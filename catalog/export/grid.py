@@ -18,7 +18,9 @@ Nodes = NDArray[np.float64]
 
 KM_PER_DEGREE = 111.195
 # With these, Vp and Vp/Vs stay within the 6,250 unknowns that simul2014 is distributed with.
-_MOST_CELLS_ACROSS, _DEPTH_STEPS = 13, 10
+_MOST_CELLS_ACROSS, _DEPTH_STEPS = 9, 10
+_FRINGE_SHARE = 0.03
+"""Of the picks, those whose station may lie beyond the evenly spaced nodes on each side."""
 _ROUND_KM = np.array([0.1, 0.2, 0.5, 1, 2, 3, 4, 5, 6, 8, 10, 15, 20, 25, 30, 40, 50, 75, 100])
 
 
@@ -48,7 +50,7 @@ class Grid:
     @property
     def margin_km(self) -> int:
         """How far the fixed outer nodes lie beyond the others: no ray gets halfway there."""
-        return math.ceil(self.longest_ray_km / 2 + 2 * self.spacing_km)
+        return math.ceil(self.longest_ray_km / 2 + self.spacing_km)
 
     @property
     def outer_depths_km(self) -> tuple[int, int]:
@@ -68,35 +70,29 @@ class Grid:
 
 
 def grid_around(data: Dataset, settings: ExportSettings) -> Grid:
-    """It covers the events and the recording stations. Picks need their `distance_km`."""
+    """Evenly spaced where most rays run, and wider out to the last station or event.
+
+    Picks need their `distance_km`.
+    """
     frame = _origin(data.places("latitude"), data.places("longitude"))
     sites, events = _points_km(frame, data.recording), _points_km(frame, data.events)
     points = np.vstack([sites, events])
-    drop_km = events[data.owners, 2] + data.stations["elevation_m"].to_numpy()[data.sites] / 1000
-    longest_km = float(np.hypot(data.picks["distance_km"], drop_km).max())
-    spacing_km = _spacing_km(sites[:, :2], np.ptp(points[:, :2], axis=0).max())
+    ends = np.stack([events[data.owners], _points_km(frame, data.stations)[data.sites]])
+    rays_km = np.hypot(data.picks["distance_km"].to_numpy(), ends[0, :, 2] - ends[1, :, 2])
+    core = np.quantile(ends, (_FRINGE_SHARE, 1 - _FRINGE_SHARE), axis=1).reshape(-1, 3)
+    spacing_km = _spacing_km(sites[:, :2], np.ptp(core[:, :2], axis=0).max())
     if settings.grid_spacing_km is not None:
         spacing_km = float(_in_tenths("grid_spacing_km", settings.grid_spacing_km))
     top_km, deepest_km = float(points[:, 2].min()), float(points[:, 2].max())
+    usual_km, longest_km = np.quantile(rays_km, (1 - _FRINGE_SHARE, 1)).tolist()
     # A ray turns at up to a fifth of its length.
-    depths = _depths_km(top_km, max(1.1 * deepest_km, longest_km / 5, 1))
+    depths = _depths_km(top_km, max(1.1 * deepest_km, usual_km / 5, 1), longest_km / 5)
     if settings.grid_depths_km:
         depths = _in_tenths("grid_depths_km", settings.grid_depths_km)
         if depths.size < 2 or np.any(np.diff(depths) <= 0) or np.abs(depths).max() > 1000:
             raise HypocatError("grid_depths_km needs two or more rising depths, up to 1000 km")
-    east, north = (covering(points[:, axis], spacing_km) for axis in (0, 1))
+    east, north = (_nodes_km(core[:, axis], points[:, axis], spacing_km) for axis in (0, 1))
     return Grid(frame, spacing_km, east, north, depths, top_km, deepest_km, longest_km)
-
-
-def covering(values: Any, step: float) -> Nodes:
-    """The multiples of `step` that enclose the values; at least two.
-
-    >>> covering([-3, 11], 5)
-    array([-5.,  0.,  5., 10., 15.])
-    """
-    first = math.floor(np.min(values) / step)
-    last = max(math.ceil(np.max(values) / step), first + 1)
-    return np.round(np.arange(first, last + 1.0) * step, 6)
 
 
 def with_margin(nodes: Nodes, margin: float) -> Nodes:
@@ -129,11 +125,26 @@ def _spacing_km(sites_km: Nodes, width_km: float) -> float:
     return float(min(_ROUND_KM[wanted_km <= _ROUND_KM], default=50 * math.ceil(wanted_km / 50)))
 
 
-def _depths_km(top_km: float, bottom_km: float) -> Nodes:
+def _nodes_km(core_km: Any, all_km: Any, step_km: float) -> Nodes:
+    """Every multiple of the step across the core, and at most two on each side beyond it.
+
+    >>> _nodes_km([-3, 11], [-7, 60], 5)
+    array([-10.,  -5.,   0.,   5.,  10.,  15.,  30.,  60.])
+    """
+    first, outermost_first = (math.floor(np.min(km) / step_km) for km in (core_km, all_km))
+    last, outermost_last = (math.ceil(np.max(km) / step_km) for km in (core_km, all_km))
+    steps = [*range(first, max(last, first + 1) + 1)]
+    for edge, outermost in ((first, outermost_first), (last, outermost_last)):
+        steps += [edge + round((outermost - edge) / 3), outermost]
+    return np.round(np.unique(steps) * float(step_km), 1)
+
+
+def _depths_km(top_km: float, bottom_km: float, fringe_km: float) -> Nodes:
     """Closer together near the surface, where velocity changes fastest and rays are many."""
-    per_km = 1 if bottom_km >= 15 else 10
+    per_km = 1 if bottom_km >= 8 else 10
     below_sea = np.ceil(per_km * bottom_km * np.linspace(0, 1, _DEPTH_STEPS + 1) ** 1.4)
-    return np.unique([min(math.floor(per_km * top_km), 0), *below_sea]) / per_km
+    fringe = [math.ceil(per_km * fringe_km)] if fringe_km > 1.3 * bottom_km else []
+    return np.unique([min(math.floor(per_km * top_km), 0), *below_sea, *fringe]) / per_km
 
 
 def _in_tenths(setting: str, values_km: Any) -> Nodes:

@@ -18,12 +18,13 @@ from catalog.export.names import Names
 from catalog.export.output import Output
 from catalog.export.starting_model import in_layers, mean_vp_vs
 
+_MAXSTA = 400
 _MOST_LAYERS = 25
 """More would not fit the 200 columns that hypoDD reads of a line."""
 
 
 def write(job: Job, out: Output) -> None:
-    shared = write_shared(job, out)
+    shared = write_shared(job, out, most_stations=_MAXSTA - 1)
     if not shared.n_times:
         reach_km = job.workspace.settings.relocation.max_separation_km
         job.notes.append(
@@ -36,7 +37,7 @@ def write(job: Job, out: Output) -> None:
         "hypoDD.inc",
         MAXEVE=(len(job.data.events) + 1, 6500),
         MAXDATA=(shared.n_times + 1, 3_000_000),
-        MAXSTA=(len(job.data.recording) + 1, 400),
+        MAXSTA=(shared.n_stations + 1, _MAXSTA),
     )
     if above := (job.data.events["depth_km"] < 0).sum():
         job.notes.append(f"hypoDD starts the {above} events above sea level at sea level")

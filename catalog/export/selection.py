@@ -85,7 +85,7 @@ class Sieve:
 
 @dataclass(frozen=True, eq=False)
 class Selection:
-    """Events have gained gap_deg, score and s_score; picks distance_km and azimuth_deg.
+    """Events gain gap_deg, score and s_score; picks distance_km, azimuth_deg; stations chosen.
 
     Every event has a hypocentre, and at most one pick of each phase at a site. Across the
     antimeridian longitudes run on past 180, since the programs only subtract them.
@@ -147,10 +147,12 @@ def _keep_usable(sieve: Sieve) -> None:
 
 
 def _choose_picks(sieve: Sieve, settings: ExportSettings, needs: Needs) -> None:
+    chosen = np.ones(len(sieve.data.stations), bool)
     for name, wanted in (("stations", True), ("exclude_stations", False)):
         if patterns := getattr(settings, name):
-            named = _named(sieve.data.stations, name, patterns)
-            sieve.picks(f"{name} = {', '.join(patterns)}", named[sieve.data.sites] == wanted)
+            chosen &= _named(sieve.data.stations, name, patterns) == wanted
+            sieve.picks(f"{name} = {', '.join(patterns)}", chosen[sieve.data.sites])
+    sieve.data = replace(sieve.data, stations=sieve.data.stations.assign(chosen=chosen))
     worst = settings.max_quality
     sieve.picks(f"max_quality = {worst}", sieve.data.picks["quality"] <= worst)
     if reach_km := settings.max_distance_km:

@@ -9,12 +9,14 @@ from catalog.export.columns import commented, commented_files, free_format
 from catalog.export.differences import (
     OFF,
     Shared,
+    padded,
+    pair_blocks,
     pick_lines,
     station_reach_km,
-    under_pairs,
+    texts,
     write_shared,
 )
-from catalog.export.grid import KM_PER_DEGREE, covering, with_margin
+from catalog.export.grid import KM_PER_DEGREE, Nodes, with_margin
 from catalog.export.job import Job
 from catalog.export.output import Output
 from catalog.export.starting_model import node_blocks, on_nodes
@@ -25,7 +27,7 @@ _SMOOTHING = 15.0
 
 
 def write(job: Job, out: Output) -> None:
-    shared = write_shared(job, out, _EARTHQUAKE)
+    shared = write_shared(job, out, event_suffix=_EARTHQUAKE)
     picks = pick_lines(job, shared.names)
     out.lines("absolute.dat", ("\n".join([f"# {e.Index + 1}", *lines]) for e, lines in picks))
     _write_s_minus_p(job, out, shared)
@@ -36,34 +38,40 @@ def write(job: Job, out: Output) -> None:
 
 def _write_s_minus_p(job: Job, out: Output, shared: Shared) -> None:
     """Each time has the lower weight of its two picks."""
-    data, names = job.data, shared.names[job.data.sites]
+    data, names = job.data, padded(shared.names)[job.data.sites]
     times_s, weights = data.travel_times_s(), data.picks["weight"].to_numpy()
     lags_s, weights = times_s - times_s[data.p_rows], np.minimum(weights, weights[data.p_rows])
     paired = data.is_s & (data.p_rows >= 0)
-    line = "{:7} {:z9.4f} {:.4f}".format
 
     def absolute() -> Iterator[str]:
-        for event, picks in data.by_event(paired, names, lags_s, weights):
-            if lines := [line(*values) for has_lag, *values in picks if has_lag]:
+        for event, picks in data.by_event(paired, names + texts(lags_s) + texts(weights)):
+            if lines := [line for has_lag, line in picks if has_lag]:
                 yield from (f"# {event.Index + 1}", *lines)
 
     out.lines("absolute_sp.dat", absolute())
     first, second = links = shared.links[:, paired[shared.links].all(axis=0)]
-    columns = (names[first], lags_s[first] - lags_s[second], weights[links].mean(axis=0))
-    lines = list(map(line, *(column.tolist() for column in columns)))
-    out.lines("dt_sp.ct", under_pairs(data.owners[links], lines))
+    measures = map(texts, (lags_s[first] - lags_s[second], weights[links].mean(axis=0)))
+    out.lines("dt_sp.ct", pair_blocks(data.owners[links], names[first], *measures))
+
+
+def _in_degrees(job: Job, name: str, nodes_km: Nodes, km_per_degree: float) -> Nodes:
+    """The grid's nodes along a parallel or a meridian, stretched to hold all the data."""
+    places = job.data.places(name) / _NODE_UNIT
+    nodes = np.round((getattr(job.grid.frame, name) + nodes_km / km_per_degree) / _NODE_UNIT)
+    nodes[0] = min(nodes[0], math.floor(places.min()), nodes[-1] - 1)
+    nodes[-1] = max(nodes[-1], math.ceil(places.max()))
+    margin = math.ceil(job.grid.margin_km / km_per_degree / _NODE_UNIT)
+    return _NODE_UNIT * with_margin(np.unique(nodes), margin)
 
 
 def _model(job: Job) -> Iterator[str]:
-    grid, nodes, axes = job.grid, on_nodes(job.model, job.grid), []
+    grid, nodes = job.grid, on_nodes(job.model, job.grid)
     shrink = math.cos(math.radians(grid.frame.latitude))
-    for name, km_per_degree in (("longitude", shrink * KM_PER_DEGREE), ("latitude", KM_PER_DEGREE)):
-        step, margin = (
-            _NODE_UNIT * math.ceil(km / km_per_degree / _NODE_UNIT)
-            for km in (grid.spacing_km, grid.margin_km)
-        )
-        axes.append(with_margin(covering(job.data.places(name), step), margin))
-    axes.append(nodes.depth_km)
+    axes = (
+        _in_degrees(job, "longitude", grid.east_km, shrink * KM_PER_DEGREE),
+        _in_degrees(job, "latitude", grid.north_km, KM_PER_DEGREE),
+        nodes.depth_km,
+    )
     sizes = [axis.size for axis in axes]
     job.check_sizes("RaySPDR.inc", **{f"maxn{a}": (n, 100) for a, n in zip("xyz", sizes)})
     yield free_format(_NODE_UNIT, *sizes)

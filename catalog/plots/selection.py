@@ -37,26 +37,30 @@ def draw_selection(selection: Selection) -> Figure:
     """After Sippl (2013), Figures 6.1 and 6.2."""
     data, grid = selection.data, selection.grid
     figure = new_figure(12, 11)
+    figure.set_layout_engine("none")  # fitting the panels would take longer than the export
+    margins = {"left": 0.07, "right": 0.96, "bottom": 0.08, "top": 0.96, "hspace": 0.24}
     axes = figure.subplot_mosaic(
         [["events", "rays"], ["events_down", "rays_down"], ["picks", "picks"]],
         height_ratios=(2.4, 1.1, 1),
+        gridspec_kw=margins,
     )
     east, north, depth = grid.points_km(data.events).T
     dots: dict[str, Any] = {"s": marker_areas(data.events["magnitude"]), "c": depth, "lw": 0}
     axes["events"].plot(*np.meshgrid(grid.east_km, grid.north_km), "+", color="0.7", ms=4, zorder=0)
-    coloured = axes["events"].scatter(east, north, cmap=DEPTH_COLOURS, **dots)
-    figure.colorbar(coloured, label="depth (km)", shrink=0.7).ax.invert_yaxis()
+    in_plan = axes["events"].scatter(east, north, cmap=DEPTH_COLOURS, **dots)
     axes["events"].set_title(f"{len(data.events):,} events, and the grid's nodes", loc="left")
     axes["events_down"].plot(*np.meshgrid(grid.east_km, grid.depth_km), "+", color="0.7", zorder=0)
-    axes["events_down"].scatter(east, depth, cmap=DEPTH_COLOURS, **dots)
+    in_section = axes["events_down"].scatter(east, depth, cmap=DEPTH_COLOURS, **dots)
+    for dotted in (in_plan, in_section):
+        figure.colorbar(dotted, label="depth (km)", shrink=0.7).ax.invert_yaxis()
 
     lengths_km = ray_lengths_km(data, grid)
     views = (("rays", grid.north_km, 2), ("rays_down", grid.depth_km, 1))
     for name, nodes, summed_axis in views:
         total_km = np.ma.masked_equal(lengths_km.sum(axis=summed_axis).T, 0)
         cells = axes[name].pcolormesh(grid.east_km, nodes, total_km, norm=LogNorm(), cmap="YlGnBu")
-        figure.colorbar(cells, label="km of ray in a column of cells", shrink=0.7)
-    axes["rays"].set_title("coverage by straight rays", loc="left")
+        figure.colorbar(cells, label="km of ray", shrink=0.7, format="%g").minorticks_off()
+    axes["rays"].set_title("straight rays, summed along the line of sight", loc="left")
 
     for name in ("events", "rays"):
         draw_sites(axes[name], with_km(data.recording, grid.frame), names=name == "events")

@@ -95,7 +95,8 @@ def test_velest_gets_no_more_than_its_arrays_hold(tmp_path):
     assert [removal[1:] for removal in report.removed] == [(0, 21), (2, 8)]
 
 
-def test_differential_times_agree_with_the_absolute_ones(swarm, tmp_path):
+def test_differential_times_agree_with_the_absolute_ones(swarm, tmp_path, monkeypatch):
+    monkeypatch.setattr("catalog.export.differences._PAGE", 7)  # so that pages end within pairs
     swarm.export("tomodd", tmp_path, PLAIN)
     quakes = readers.tomodd_events(tmp_path)
     picks = {(n, r.station, r.phase): r for n, q in enumerate(quakes, 1) for r in q.readings}
@@ -129,6 +130,27 @@ def test_correlation_times_count_from_the_printed_origins(swarm, tmp_path):
     swarm.export("hypodd", tmp_path, PLAIN, event_ids=["e1", "e2"])
     assert (tmp_path / "dt.cc").read_text() == ""
     assert next(control_lines(tmp_path / "hypoDD.inp")) == ""
+
+
+def test_a_station_with_only_correlation_times_is_listed(tmp_path):
+    project = imported(
+        tmp_path, [*ring(), ("XX", "CC", 46, 8, 0)], *recorded(ring(), [(0, 0, 5)] * 2)
+    )
+    (tmp_path / "in.cc").write_text("# e0 e1 0\nCC 0.01 0.9 P\nS1 0.02 0.8 S\n")
+    project.import_dtcc(tmp_path / "in.cc")
+    report = project.export("hypodd", tmp_path / "out", PLAIN | {"exclude_stations": ["S1"]})
+    assert readers.dd_blocks(tmp_path / "out/dt.cc", "affa") == {(1, 2): [["CC", 0.01, 0.9, "P"]]}
+    assert ["CC", 46, 8, 0] in readers.free_rows(tmp_path / "out/station.dat", "afff")
+    assert "CC" in list(table(tmp_path / "out/station_names.csv")["name"])
+    assert report.notes[0].startswith("1 correlation times are left out")
+
+
+def test_hypodd_lists_no_idle_station_once_its_array_is_full(tmp_path):
+    rows = recorded(ring(400), [(0, 0, 5)] * 2, lambda _e, _s, phase: 0 if phase == "P" else "none")
+    report = imported(tmp_path, ring(400), *rows).export("hypodd", tmp_path / "out", PLAIN)
+    linked = {row[0] for row in readers.dd_blocks(tmp_path / "out/dt.ct", "afffa")[1, 2]}
+    assert {row[0] for row in readers.free_rows(tmp_path / "out/station.dat", "afff")} == linked
+    assert report.notes == []
 
 
 def test_hypodd_control(swarm, tmp_path):

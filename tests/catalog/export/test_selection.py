@@ -141,6 +141,14 @@ def test_the_halves_part_one_selection_on_one_grid(clustered):
     assert all(map(np.array_equal, odd.grid.axes, even.grid.axes))
 
 
+def test_a_far_station_widens_the_grid_without_coarsening_it(tmp_path):
+    stations = [*ring(), ("XX", "FAR", 50, 8, 0)]
+    rows = recorded(stations, [(0, 0, 5)] * 6, lambda e, s, _: "none" if e and s == 8 else 0)
+    grid = selector(tmp_path, stations, *rows)().grid
+    assert grid.spacing_km <= 25 and grid.north_km.size <= 8
+    assert np.ptp(grid.north_km) > 470 and grid.depth_km[-1] >= 445 / 5
+
+
 def test_unusable_picks_and_events_are_counted_by_cause(tmp_path):
     events, picks = recorded(ring(), [(0, 0, 5)] * 2, lambda *_: "")
     events[0] = (*events[0][:4], "", "")
