@@ -35,8 +35,9 @@ _TWO_YEARS_H = 17_520
 _NEXT_PICTURE = "new Promise((done) => requestAnimationFrame(() => setTimeout(done)))"
 _TIME_PANNING = f"""async () => {{
   const [map, times] = [document.querySelector(".map"), []];
-  const send = (type, x) =>
-    map.dispatchEvent(new MouseEvent(type, {{ bubbles: true, clientX: x, clientY: 400 }}));
+  const held = {{ bubbles: true, buttons: 1, clientY: 400 }};
+  const send = (type, clientX) => map.dispatchEvent(new MouseEvent(type, {{ ...held, clientX }}));
+  const before = map.querySelector("canvas").toDataURL();
   send("mousedown", 400);
   for (let step = 1; step <= 40; step++) {{
     const start = performance.now();
@@ -45,8 +46,25 @@ _TIME_PANNING = f"""async () => {{
     times.push(performance.now() - start);
   }}
   send("mouseup", 560);
+  if (map.querySelector("canvas").toDataURL() === before) throw new Error("nothing was redrawn");
   return times;
 }}"""
+
+_TIME_STAMPING = """async () => {
+  const [{ get }, { Selection }, { Dots }, { Projection }] = await Promise.all(
+    ["api", "catalog/selection", "draw/dots", "science/sphere"].map((n) => import(`./js/${n}.js`)),
+  );
+  const { search } = await get("project");
+  const projection = new Projection(search.latitude, search.longitude);
+  const [events, dots] = [new Selection(await get("events"), projection), new Dots()];
+  const canvas = document.querySelector(".map canvas");
+  const frame = { context: canvas.getContext("2d"), width: canvas.width, height: canvas.height };
+  return Array.from({ length: 15 }, () => {
+    const start = performance.now();
+    dots.draw(frame, events, (i) => 400 + 1.1 * events.x[i], (i) => 260 - 1.1 * events.y[i]);
+    return performance.now() - start;
+  });
+}"""
 
 
 def chromium() -> str | None:
@@ -171,7 +189,7 @@ def _measure(page: Page, url: str, count: int) -> None:
     row("---", "---")
     report("load the page and draw every figure", lambda _: page.goto(url))
     row("redraw the map while it is dragged", f"{median(page.evaluate(_TIME_PANNING)):.0f}")
-    assert "0px, 0px, 0px" not in str(page.locator(".leaflet-map-pane").get_attribute("style"))
+    row("draw every event anew, once it rests", f"{median(page.evaluate(_TIME_STAMPING)):.0f}")
     report("move the section", lambda turn: change(f"?section=-22,-71,-22.{turn},-68"))
     report("filter to a tenth", lambda turn: change(f"?minmagnitude=1.9{turn + 3}"))
     report("two years of availability, first time", lambda _: change("?view=stations"), 1)

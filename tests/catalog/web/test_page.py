@@ -212,6 +212,13 @@ def test_the_map_shows_an_event_where_it_is(page, tmp_path, centre, radius_km, s
         expect(page.locator(".leaflet-control-scale")).to_have_text(re.compile(scale))
         handle = page.get_by_title("End A of the section").bounding_box()
         press(page, "Clear section")
+        page.mouse.move(100, 400)
+        page.mouse.down()
+        page.mouse.move(160, 400, steps=2)
+        page.wait_for_timeout(100)  # let go at rest, so that the map does not glide on
+        page.mouse.up()
+        settle(page)
+        handle["x"] += 60
         page.mouse.click(handle["x"] + handle["width"] / 2, handle["y"] + handle["height"] / 2)
         settle(page)
         assert address(page) == {"event": "e1"}

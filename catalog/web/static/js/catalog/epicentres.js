@@ -4,18 +4,18 @@ import { current, eventLink, filterBy, go, visit } from "../address.js";
 import { button, card, fill, h } from "../dom.js";
 import { drawSites, visibleBox } from "../draw/basemap.js";
 import { beachball } from "../draw/beachball.js";
-import { Dots } from "../draw/dots.js";
 import { MapPanel } from "../draw/map.js";
 import { INK, css, depthRamp } from "../draw/palette.js";
 import { circle, line } from "../draw/pen.js";
 import { fixed, short, time } from "../format.js";
 import { DEGREE, Projection, wrapped } from "../science/sphere.js";
 import { LineTool } from "./line-tool.js";
+import { MapDots } from "./map-dots.js";
 
-const LEGEND_PX = 150;
+const LEGEND_PX = 110;
 
 export class Epicentres {
-  #dots = new Dots();
+  #dots = new MapDots(() => this.map.redraw());
   #selection = null;
   #balls = [];
   #regions = [];
@@ -109,15 +109,9 @@ export class Epicentres {
   }
 
   #draw(frame) {
-    const { context, x, y, pixel } = frame;
+    const { context, pixel } = frame;
     const events = this.#selection;
-    if (events)
-      this.#dots.draw(
-        frame,
-        events,
-        (i) => x(events.x[i]),
-        (i) => y(events.y[i]),
-      );
+    if (events) this.#dots.draw(frame, events);
     this.lineTool.draw(frame);
     this.#drawBalls(frame);
     drawSites(frame, this.sites);

@@ -43,7 +43,8 @@ export class Dots {
     const { order, radii, colours } = symbols;
     const [xs, ys] = [new Float32Array(radii.length), new Float32Array(radii.length)];
     let [steps, stamp] = [-1, null];
-    for (const index of order) {
+    for (let k = 0; k < order.length; k++) {
+      const index = order[k];
       const column = Math.round((xs[index] = x(index)) * ratio);
       const row = Math.round((ys[index] = y(index)) * ratio);
       const wanted = Math.round(radii[index] * STEPS_PER_PIXEL);
@@ -55,8 +56,15 @@ export class Dots {
     }
     straighten(this.#image.data);
     this.#canvas.getContext("2d").putImageData(this.#image, 0, 0);
-    context.drawImage(this.#canvas, 0, 0, columns / ratio, rows / ratio);
-    this.#drawn = { xs, ys, radii };
+    this.#drawn = { xs, ys, radii, ratio };
+    this.repeat(context);
+  }
+
+  /** The last picture again, perhaps moved and enlarged. */
+  repeat(context, left = 0, top = 0, growth = 1) {
+    const scale = growth / this.#drawn.ratio;
+    const { width, height } = this.#canvas;
+    context.drawImage(this.#canvas, left, top, width * scale, height * scale);
   }
 
   /** The index of the dot at a point, or -1. */

@@ -38,7 +38,7 @@ export class MapPanel {
     });
     L.control.scale({ imperial: false, position: "bottomright" }).addTo(this.leaflet);
     this.leaflet.on({
-      "move zoom": () => this.redraw(),
+      move: () => this.redraw(),
       // Until the map is chosen, the wheel scrolls the page past it.
       focus: () => this.leaflet.scrollWheelZoom.enable(),
       blur: () => this.leaflet.scrollWheelZoom.disable(),
@@ -88,7 +88,7 @@ export class MapPanel {
       this.leaflet.setView(middle, zoom, { animate: false });
       this.#unfitted = null;
     }
-    this.redraw();
+    this.#draw(this.frame); // at once, or the old picture would be seen stretched
   }
 
   get frame() {
