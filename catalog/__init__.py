@@ -1,6 +1,7 @@
-"""hypocat's application. `Project`, `pick_files` and `HypocatError` are its public interface."""
+"""hypocat's application. The names exported here are its whole public interface."""
 
 from catalog.errors import HypocatError
-from catalog.project import Project, pick_files
+from catalog.project import Project
+from catalog.standalone import mechanisms_from, pick_files, stress_from
 
-__all__ = ["HypocatError", "Project", "pick_files"]
+__all__ = ["HypocatError", "Project", "mechanisms_from", "pick_files", "stress_from"]

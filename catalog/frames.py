@@ -19,10 +19,11 @@ def to_frame(names: Sequence[str], rows: Iterable[Sequence[Any]]) -> pd.DataFram
     public, converted = public_columns(names, rows, int)
     frame = pd.DataFrame(converted, columns=public)
     for name in names:
+        graded = name == "quality" and "strike" not in names  # a mechanism's class is a letter
         if name.endswith("_us"):
             times = frame[name[:-3]].astype("Int64")
             frame[name[:-3]] = pd.to_datetime(times, unit="us", utc=True).dt.as_unit("us")
-        elif name.endswith(("_km", "_s", "_deg", "_up")) or name in ("magnitude", "quality"):
+        elif name.endswith(("_km", "_s", "_deg", "_up")) or name == "magnitude" or graded:
             frame[name] = frame[name].astype(float) if frame[name].isna().any() else frame[name]
     return frame
 

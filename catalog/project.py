@@ -6,12 +6,12 @@ Methods import what they need, so that a query or `--help` never loads the numer
 from __future__ import annotations
 
 import io
-from collections.abc import Iterable, Mapping, Sequence
-from os import PathLike
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from catalog.progress import Progress, silent
+from catalog.standalone import FilePath
 from catalog.times import optional_us
 
 if TYPE_CHECKING:
@@ -29,8 +29,6 @@ if TYPE_CHECKING:
     from catalog.stages.relocating import RelocateReport
     from catalog.stages.status import Status
     from db.filters import EventFilter
-
-FilePath = str | PathLike[str]
 
 
 def event_filter(**filters: Any) -> EventFilter:
@@ -186,6 +184,11 @@ class Project:
 
         return import_differences(self._workspace, read_dtcc(Path(path)))
 
+    def import_mechanisms(self, path: FilePath) -> ImportReport:
+        from catalog.sources.importing import import_mechanisms
+
+        return import_mechanisms(self._workspace, Path(path))
+
     def locate(self, *, fit_model_error: bool = True, **filters: Any) -> LocateReport:
         from catalog.stages.locating import locate
 
@@ -230,6 +233,48 @@ class Project:
 
         return relocate(self._workspace, event_filter(**filters), bootstrap, self._progress)
 
+    def mechanisms(
+        self, *, redo: bool = False, multiples: bool = False, **filters: Any
+    ) -> pd.DataFrame:
+        """Solves what is unsolved, and lists all. `attrs["skipped"]` says why some have none."""
+        from catalog.sources.first_motions import METHOD, solve_first_motions
+        from catalog.sources.listing import solutions
+
+        chosen = event_filter(**filters)
+        report = solve_first_motions(self._workspace, chosen, redo, self._progress)
+        return solutions(self._workspace, chosen, METHOD, multiples, report)
+
+    def moment_tensor(
+        self,
+        options: Mapping[str, Any] | None = None,
+        *,
+        redo: bool = False,
+        workers: int | None = None,
+        cluster: str | None = None,
+        **filters: Any,
+    ) -> pd.DataFrame:
+        """As `mechanisms`. `options` take the place of settings in `[moment_tensor]`."""
+        from catalog.sources.listing import solutions
+        from catalog.sources.moment_tensors import invert_events
+        from catalog.stages.workers import Workers
+
+        chosen, options, hands = event_filter(**filters), options or {}, Workers(workers, cluster)
+        report = invert_events(self._workspace, chosen, options, redo, hands, self._progress)
+        method = options.get("method") or self._workspace.settings.moment_tensor.method
+        return solutions(self._workspace, chosen, method, False, report)
+
+    def stored_mechanisms(self, *, every: bool = False, **filters: Any) -> pd.DataFrame:
+        """Each event's preferred mechanism or moment tensor, or `every` one that it has."""
+        from db import queries
+
+        return self._frame(queries.mechanisms(event_filter(**filters), every=every))
+
+    def stress(self, options: Mapping[str, Any] | None = None, **filters: Any) -> pd.DataFrame:
+        """`options` take the place of settings in `[stress]`."""
+        from catalog.sources.stress import catalog_stress
+
+        return catalog_stress(self._workspace, event_filter(**filters), options or {})
+
     def evaluate(
         self, *references: FilePath, within_s: float = 2.0, within_km: float = 15.0, **filters: Any
     ) -> Evaluation:
@@ -261,28 +306,3 @@ class Project:
         from catalog.frames import query_frame
 
         return query_frame(self._workspace.engine, query)
-
-
-def pick_files(
-    paths: Iterable[FilePath],
-    *,
-    calibration: FilePath | None = None,
-    all_events: bool | None = None,
-    min_probability: float | None = None,
-    rate_hz: float = 100.0,
-) -> pd.DataFrame:
-    """As `hypocat pick`. `attrs["unreadable"]` holds the reason for each file that gave nothing."""
-    from catalog.frames import pick_frame
-    from catalog.stages.single_records import file_recordings, pick_recording
-    from catalog.workspace import load_calibration
-
-    fitted = load_calibration(Path(calibration) if calibration else None)
-    listed = [Path(paths)] if isinstance(paths, str | PathLike) else [Path(path) for path in paths]
-    unreadable: dict[str, str] = {}
-    picks = pick_frame(
-        (name, pick)
-        for name, recording, zero_us in file_recordings(listed, rate_hz, unreadable)
-        for pick in pick_recording(recording, zero_us, fitted, all_events, min_probability)
-    )
-    picks.attrs["unreadable"] = unreadable
-    return picks

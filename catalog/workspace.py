@@ -21,6 +21,7 @@ from catalog.lock import sole_writer
 from catalog.progress import Progress
 from catalog.settings import Settings
 from catalog.settings.file import FILE_NAME, read_settings
+from catalog.settings.section import Section
 from db import health, models, tables
 from db.engine import SchemaError, open_engine, writing
 from db.rows import Provenance
@@ -143,12 +144,11 @@ class Workspace:
         first_us, last_us = span_us[0] - reach_us + margin_us, span_us[1] + reach_us - margin_us - 1
         return holdings.paths(*sorted((first_us // length_us, last_us // length_us)))
 
-    def begin_run(self, command: str) -> Provenance:
+    def begin_run(self, command: str, **sections: Section) -> Provenance:
         """Record the settings and the velocity model that the results to come are made with."""
-        settings, model = (
-            self.settings.model_dump(exclude={"project": {"database"}}),
-            self.file_model,
-        )
+        secrets = {"project": {"database"}, "remote": {"waveforms", "stations"}}
+        settings = self.settings.model_copy(update=sections).model_dump(exclude=secrets)
+        model = self.file_model
         with writing(self.engine) as connection:
             run_id = insert(
                 connection,

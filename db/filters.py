@@ -1,13 +1,13 @@
 """The one set of event filters behind the command line, the Python interface and the service."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import sqlalchemy as sa
 
-from db.tables import event, magnitude, origin
+from db.tables import event, magnitude, metadata, origin
 
 ORDERS = ("time", "-time", "magnitude", "-magnitude")
 
@@ -125,6 +125,22 @@ class EventFilter:
         ]
         if conditions:
             yield sa.exists().where(own.c.id == event.c.preferred_origin_id, *conditions)
+
+
+def passing(chosen: EventFilter, rows: Sequence[Mapping[str, Any]]) -> list[int]:
+    """The indices of the rows that pass, for events that are in no catalog."""
+    loose = sa.Table("event", sa.MetaData(), *(sa.Column(c.name, c.type) for c in event.c))
+    copied = ("time_us", "latitude", "longitude", "depth_km", "magnitude")
+    engine = sa.create_engine("sqlite://")
+    with engine.begin() as connection:
+        metadata.create_all(connection, [origin, magnitude])
+        loose.create(connection)
+        for index, row in enumerate(rows):
+            known = {"id": index, "public_id": row["event_id"], "status": "active"}
+            connection.execute(loose.insert(), known | {name: row[name] for name in copied})
+        indices = list(connection.scalars(chosen.select(event.c.id)))
+    engine.dispose()
+    return indices
 
 
 def _between(column: Any, low: Any, high: Any) -> Iterator[Any]:

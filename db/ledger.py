@@ -85,8 +85,7 @@ def _merge_events(connection: sa.Connection, result: SliceResult, provenance: Pr
             event_id = match.row.id
         imported = match is not None and match.row.source == "imported"
         if match is None or not _unchanged(match, solution):
-            theirs = imported or (match is not None and match.row.located_by_hand)
-            (alternative if theirs else preferred).append((event_id, solution))
+            (alternative if imported else preferred).append((event_id, solution))
             if match and not imported and match.row.run_id == provenance.run_id:
                 drafts.append(match.row.origin_id)
         if not imported:
@@ -144,9 +143,6 @@ def _known_events(connection: sa.Connection, result: SliceResult) -> list[_Known
     )
     reach, size = 3 * BORDER_US, tables.magnitude.c
     nearby = event.c.time_us.between(result.start_us - reach, result.end_us + reach)
-    arrival, pick = tables.arrival, tables.pick
-    by_hand = sa.exists().where(pick.c.event_id == event.c.id, pick.c.source == "imported")
-    in_use = (arrival.c.origin_id == event.c.preferred_origin_id) & (arrival.c.pick_id == pick.c.id)
     near = (
         sa.select(
             *event.c["id", "source", "status", "slice_start_us"],
@@ -154,8 +150,7 @@ def _known_events(connection: sa.Connection, result: SliceResult) -> list[_Known
             origin.c.id.label("origin_id"),
             ledger.c.end_us.label("slice_end_us"),
             size.value.label("magnitude"),
-            (by_hand | event.c.origin_pinned | (event.c.type != "earthquake")).label("cared_for"),
-            by_hand.where(in_use).label("located_by_hand"),
+            (event.c.origin_pinned | (event.c.type != "earthquake")).label("cared_for"),
         )
         .join_from(event, origin, origin.c.id == reference)
         .outerjoin(ledger, ledger.c.start_us == event.c.slice_start_us)
@@ -163,6 +158,7 @@ def _known_events(connection: sa.Connection, result: SliceResult) -> list[_Known
         .where(nearby | (event.c.slice_start_us == result.start_us))
     )
     known = {row.origin_id: _Known(row) for row in connection.execute(near)}
+    arrival, pick = tables.arrival, tables.pick
     picks = (
         sa.select(arrival.c.origin_id, pick.c.station, arrival.c.phase, pick.c.time_us)
         .join_from(arrival, pick)

@@ -49,6 +49,8 @@ class PickRow(NamedTuple):
     probability: float | None = None
     polarity_up: float | None = None
     snr: float | None = None
+    amplitude_nm_s: float | None = None
+    """Peak of the short-period velocity's vector just after the onset, if the response is known."""
     id: int | None = None
     """Set for a pick that is already in the catalog."""
 

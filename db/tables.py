@@ -135,7 +135,7 @@ pick = Table(
     *_required(BigInteger, "time_us", index=True),
     *_optional(BigInteger, "earliest_us latest_us"),
     *_optional(Integer, "quality"),
-    *_optional(Double, "uncertainty_s weight probability polarity_up snr"),
+    *_optional(Double, "uncertainty_s weight probability polarity_up snr amplitude_nm_s"),
 )
 
 arrival = Table(

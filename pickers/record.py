@@ -69,6 +69,10 @@ class Record:
         """Samples [3, count] from `first` on, with zeros wherever there are no data."""
         return _cut(self.samples, first, count)
 
+    def peak(self, time_s: float, count: int) -> float:
+        """The length of the largest vector among `count` samples from a time on."""
+        return float(np.square(self.window(self.sample(time_s), count)).sum(axis=0).max()) ** 0.5
+
 
 def onto_grid(
     segments: Iterable[tuple[float, float, Array]], start_s: float, rate_hz: float, count: int

@@ -7,7 +7,16 @@ from typing import Annotated
 
 import typer
 
-from catalog.cli import exchange, exporting, listings, picking, processing, relocation, service
+from catalog.cli import (
+    exchange,
+    exporting,
+    listings,
+    picking,
+    processing,
+    relocation,
+    service,
+    sources,
+)
 from catalog.errors import HypocatError
 
 app = typer.Typer(
@@ -17,7 +26,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for module in (processing, listings, picking, relocation, exchange, exporting, service):
+for module in (processing, listings, picking, relocation, sources, exchange, exporting, service):
     app.add_typer(module.commands)
 
 

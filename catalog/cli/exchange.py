@@ -17,6 +17,7 @@ class Kind(StrEnum):
     events = "events"
     picks = "picks"
     dtcc = "dtcc"
+    mechanisms = "mechanisms"
 
 
 @commands.command("import")
@@ -25,7 +26,7 @@ def import_files(
     kind: Kind,
     files: Annotated[list[Path], typer.Argument(metavar="FILE...")],
 ) -> None:
-    """Import events, picks or differential times. A second import adds nothing.
+    """Import events, picks, differential times or mechanisms. A second import adds nothing.
 
     Events and picks: CSV, QuakeML, Nordic, hypoDD .pha, NLLOC_OBS, HYPO71 or VELEST .cnv.
     """
@@ -34,6 +35,7 @@ def import_files(
         Kind.events: project.import_events,
         Kind.picks: project.import_picks,
         Kind.dtcc: project.import_dtcc,
+        Kind.mechanisms: project.import_mechanisms,
     }
     for path in files:
         report = read[kind](path)
@@ -43,6 +45,8 @@ def import_files(
         added = f"{report.events} events, {report.origins} origins and {report.picks} picks"
         if kind == Kind.dtcc:
             added = f"{report.differential_times} differential times"
+        elif kind == Kind.mechanisms:
+            added = f"{report.mechanisms} mechanisms and {report.events} events"
         print(f"{path}: added {added}.")
 
 

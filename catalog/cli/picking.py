@@ -9,7 +9,7 @@ import typer
 from catalog.cli.listings import PICK_COLUMNS
 from catalog.cli.options import Format, FormatOption, RateOption
 from catalog.cli.terminal import print_frame, progress_display, warn, working_on
-from catalog.project import pick_files
+from catalog.standalone import pick_files
 
 commands = typer.Typer()
 

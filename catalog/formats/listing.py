@@ -13,7 +13,8 @@ POLARITY_CONFIDENCE = 0.8
 """A first motion is called up or down when it is at least this probable."""
 
 _DECIMALS = {"latitude": (4, 6), "longitude": (4, 6), "magnitude": (1, 2), "deg": (0, 1)}
-_DECIMALS |= {"km": (2, 4), "s": (3, 4), "nm": (1, 3), "snr": (1, 2)}
+_DECIMALS |= {"km": (2, 4), "s": (3, 4), "nm": (1, 3), "snr": (1, 2), "mw": (2, 2)}
+_DECIMALS |= dict.fromkeys(("strike", "dip", "rake", "trend", "plunge"), (0, 2))
 """For people and for programs, by the last word of a column's name."""
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 

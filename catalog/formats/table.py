@@ -65,7 +65,7 @@ SYNONYMS = {
     "azimuth_uncertainty": "azimuthuncertaintydeg azimutherror",
     "takeoff_uncertainty": "takeoffuncertaintydeg takeofferror",
     "sp_ratio": "",
-    "region": "group cluster",
+    "region": "",
     "density": "rho densitygcm3",
     "qp": "qalpha",
     "qs": "qbeta",

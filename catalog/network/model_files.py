@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import NDArray
 
 from catalog.errors import HypocatError
 from catalog.formats.table import Table, read_table
@@ -17,8 +18,7 @@ _MOST_ROWS = 2000
 
 def read_model(path: Path) -> VelocityModel:
     """A table's rows are tops of layers, unless it gives a depth twice: then they are nodes."""
-    is_nd = path.suffix.lower() == ".nd"
-    table = _nd_table(path) if is_nd else read_table(path, "depth_km|depth_m|depth", "vp")
+    table, is_nd = _table(path), path.suffix.lower() == ".nd"
     if not 0 < len(table) <= _MOST_ROWS:
         raise HypocatError(f"{path}: a model needs between 1 and {_MOST_ROWS} rows")
     depths = table.depths_km(required=True)
@@ -41,6 +41,23 @@ def read_model(path: Path) -> VelocityModel:
     return VelocityModel.layered(*columns)
 
 
+def read_density_and_q(path: Path) -> dict[str, NDArray[np.float64]]:
+    """`depth_km`, `density` in g/cm^3, `qp` and `qs`, with NaN where the file gives none."""
+    table = _table(path)
+    density = table.numbers("density", 0, 15_000)
+    columns = {name: table.numbers(name, 0, 1e6) for name in ("qp", "qs")}
+    return columns | {
+        "depth_km": table.depths_km(),
+        "density": density / np.where(density > 100, 1e3, 1),
+    }
+
+
+def _table(path: Path) -> Table:
+    if path.suffix.lower() == ".nd":
+        return _nd_table(path)
+    return read_table(path, "depth_km|depth_m|depth", "vp")
+
+
 def _depth_column(table: Table) -> str:
     return next(name for name in ("depth_m", "depth_km", "depth") if name in table)
 
@@ -50,8 +67,10 @@ def _nd_table(path: Path) -> Table:
     for number, line in enumerate(read_text(path).split("\n"), 1):
         cells = line.split("#")[0].split("//")[0].split()
         if len(cells) >= 3:
-            rows.append(cells[:3])
+            rows.append([*cells, "", "", ""][:6])
             lines.append(number)
         elif cells and not cells[0][0].isalpha():  # a word names a discontinuity
             raise HypocatError(f"{path}, line {number}: expected depth, vp and vs")
-    return Table(path, dict(zip(("depth_km", "vp", "vs"), zip(*rows))), lines)
+    return Table(
+        path, dict(zip(("depth_km", "vp", "vs", "density", "qp", "qs"), zip(*rows))), lines
+    )

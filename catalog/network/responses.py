@@ -1,7 +1,8 @@
-"""An instrument response reduced to what matters in the band of local earthquakes."""
+"""Instrument responses, whole and reduced to what the pickers need."""
 
 import math
 import re
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -13,20 +14,54 @@ _UNIT = re.compile(r"(M|CM|MM|UM|NM)(/S)?(/S|\*\*2|\^2|2)?")
 _BROADBAND_BELOW_HZ = 0.15
 
 
-def sensor_from_response(response: Any, rate_hz: float) -> Sensor | None:
-    """The simple sensor that best matches ObsPy's response; None if there is none to match."""
+@dataclass(frozen=True)
+class Response:
+    """Counts per m, m/s or m/s^2, by `derivative`: `gain` times the zeros over the poles, in rad/s.
+
+    Digital stages are left out: they are flat, and their delay is corrected, in the bands we use.
+    """
+
+    gain: float
+    derivative: int = 1
+    zeros: tuple[complex, ...] = ()
+    poles: tuple[complex, ...] = ()
+
+    def to_velocity(self, hz: Any) -> Any:
+        """Complex counts per m/s."""
+        s = 2j * np.pi * hz
+        zeros, poles = (np.prod(s[:, None] - np.array(r), axis=1) for r in (self.zeros, self.poles))
+        return self.gain * s ** (self.derivative - 1) * zeros / poles
+
+
+def from_obspy(response: Any) -> Response | None:
+    """None if it has no overall sensitivity in units of ground motion."""
     overall = response and response.instrument_sensitivity
     unit = overall and _parse_unit(overall.input_units or "")
     if not unit or not overall.value or not math.isfinite(overall.value):
         return None
-    metres, derivative = unit
-    gain = overall.value / metres
-    frequency = np.geomspace(0.5, min(10.0, rate_hz / 4), 24)
-    shape = _shape(response, np.append(frequency, overall.frequency or 1.0))
-    if shape is None:
-        return Sensor(gain, derivative)
-    w = 2 * np.pi * frequency
-    to_velocity = abs(gain) * shape[:-1] / shape[-1] * w ** (derivative - 1)
+    zeros: list[complex] = []
+    poles: list[complex] = []
+    for stage in response.response_stages:
+        kind = getattr(stage, "pz_transfer_function_type", None) or ""
+        if kind.startswith("LAPLACE") and stage.poles:
+            scale = 2 * math.pi if "HERTZ" in kind else 1
+            zeros += [scale * complex(zero) for zero in stage.zeros]
+            poles += [scale * complex(pole) for pole in stage.poles]
+    shape = Response(1.0, 1, tuple(zeros), tuple(poles))
+    with np.errstate(all="ignore"):
+        level = float(abs(shape.to_velocity(np.array([overall.frequency or 1.0]))[0]))
+    gain, derivative = overall.value / unit[0], unit[1]
+    if not 0 < level < math.inf:
+        return Response(gain, derivative)
+    return replace(shape, gain=gain / level, derivative=derivative)
+
+
+def simple_sensor(response: Response, rate_hz: float) -> Sensor:
+    """The one that best matches it in the band of local earthquakes."""
+    if not response.poles:
+        return Sensor(response.gain, response.derivative)
+    hz = np.geomspace(0.5, min(10.0, max(rate_hz / 4, 2.5)), 24)
+    w, to_velocity, gain = 2 * np.pi * hz, np.abs(response.to_velocity(hz)), response.gain
     if np.ptp(np.log(to_velocity / w)) < 0.3:
         return Sensor(math.copysign(np.median(to_velocity / w), gain), 2)
     if np.ptp(np.log(to_velocity * w)) < 0.3:
@@ -42,19 +77,6 @@ def _parse_unit(text: str) -> tuple[float, int] | None:
     """
     match = _UNIT.fullmatch(re.sub(r"[() ]", "", text.upper()).replace("SEC", "S"))
     return match and (_METRES[match[1]], bool(match[2]) + bool(match[3]))
-
-
-def _shape(response: Any, frequency: Any) -> Any:
-    """The amplitude of the analog stages, up to a factor. Digital ones are flat in this band."""
-    shape = None
-    for stage in response.response_stages:
-        kind = getattr(stage, "pz_transfer_function_type", None) or ""
-        if kind.startswith("LAPLACE") and stage.poles:
-            s = 1j * frequency[:, None] * (1 if "HERTZ" in kind else 2 * np.pi)
-            zeros, poles = np.array(stage.zeros, complex), np.array(stage.poles, complex)
-            amplitude = np.abs(np.prod(s - zeros, axis=1) / np.prod(s - poles, axis=1))
-            shape = amplitude if shape is None else shape * amplitude
-    return shape if shape is not None and np.all(np.isfinite(shape) & (shape > 0)) else None
 
 
 def _fit_seismometer(w: Any, amplitude: Any, sign: float) -> Sensor:

@@ -13,7 +13,7 @@ import numpy as np
 from catalog.errors import HypocatError
 from catalog.formats.table import Table, read_table
 from catalog.formats.text import read_bytes
-from catalog.network.responses import sensor_from_response
+from catalog.network.responses import from_obspy, simple_sensor
 from catalog.network.stations import ALWAYS, Epoch, Site, Stations
 from catalog.waveforms.segments import is_seismic
 
@@ -56,6 +56,7 @@ def _from_inventory(inventory: Any) -> Iterator[Epoch]:
             if not channels:
                 yield Epoch(_site(network.code, station.code, station), _span(station))
             for channel in channels:
+                response = from_obspy(channel.response)
                 located = channel if channel.latitude or channel.longitude else station
                 yield Epoch(
                     _site(network.code, station.code, located, station.elevation),
@@ -64,8 +65,9 @@ def _from_inventory(inventory: Any) -> Iterator[Epoch]:
                     channel.code,
                     None if channel.azimuth is None else float(channel.azimuth),
                     None if channel.dip is None else float(channel.dip),
-                    sensor_from_response(channel.response, float(channel.sample_rate or 100)),
+                    response and simple_sensor(response, float(channel.sample_rate or 100)),
                     float(channel.sample_rate) if channel.sample_rate else None,
+                    response,
                 )
 
 

@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
+from catalog.network.responses import Response
 from pickers.instruments import Sensor
 
 ALWAYS = (-(2**62), 2**62)
@@ -39,6 +40,7 @@ class Epoch:
     sensor: Sensor | None = None
     """None if the response is unknown."""
     rate_hz: float | None = None
+    response: Response | None = None
 
 
 class Stations:

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from catalog.errors import HypocatError
-from catalog.plots import maps, model, records
+from catalog.plots import maps, model, records, selection, sources
 from catalog.plots.style import save
 from catalog.workspace import Workspace
 from db.filters import EventFilter
@@ -15,6 +15,11 @@ KINDS = {
     "errors": maps.error_maps,
     "model": model.model_and_terms,
     "residuals": model.residuals,
+    "mechanisms": sources.mechanism_map,
+    "first-motions": sources.first_motions,
+    "moment-tensor": sources.waveform_fits,
+    "stress": sources.stress_axes,
+    "selection": selection.selection_figure,
 }
 
 

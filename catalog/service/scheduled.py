@@ -4,6 +4,7 @@ import os
 import threading
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 import sqlalchemy as sa
 
@@ -20,9 +21,10 @@ _NOTICEABLE_KM = 0.02
 
 def _relocate(workspace: Workspace) -> str:
     from catalog.stages.correlating import correlate
-    from catalog.stages.relocating import relocate
+    from catalog.stages.relocating import METHOD, relocate
 
-    if not _has_news(workspace, origin, "relocate"):
+    newest = sa.select(origin.c.method).order_by(origin.c.id.desc()).limit(1)
+    if _ask(workspace, newest) in (None, METHOD):
         return "no new origins"
     if workspace.settings.waveforms.path:
         correlate(workspace, _ALL, False, _ONE_CORE, silent)
@@ -32,21 +34,26 @@ def _relocate(workspace: Workspace) -> str:
 
 
 def _mechanisms(workspace: Workspace) -> str:
-    from catalog.stages.first_motions import solve_first_motions
+    from catalog.sources.first_motions import solve_first_motions
 
-    return f"{len(solve_first_motions(workspace, _ALL, False, silent).solved)} new mechanisms"
+    report = solve_first_motions(workspace, _changed_since(workspace, "mechanisms"), False, silent)
+    return f"{len(report.solved)} new mechanisms"
 
 
 def _moment_tensor(workspace: Workspace) -> str:
-    from catalog.stages.moment_tensors import invert_events
+    from catalog.sources.moment_tensors import invert_events
 
-    return f"{len(invert_events(workspace, _ALL, {}, False, _ONE_CORE, silent).solved)} new tensors"
+    chosen = _changed_since(workspace, "moment-tensor")
+    return (
+        f"{len(invert_events(workspace, chosen, {}, False, _ONE_CORE, silent).solved)} new tensors"
+    )
 
 
 def _stress(workspace: Workspace) -> str:
-    from catalog.stages.stress import catalog_stress
+    from catalog.sources.stress import catalog_stress
 
-    if not _has_news(workspace, mechanism, "stress"):
+    newest = sa.select(sa.func.max(run.c.started_us)).join_from(mechanism, run)
+    if (_ask(workspace, newest) or 0) <= (_ask(workspace, _started("stress")) or 0):
         return "no new mechanisms"
     return f"{len(catalog_stress(workspace, _ALL, {}))} regions"
 
@@ -68,9 +75,8 @@ STAGES: dict[str, Callable[[Workspace], str]] = {
 
 def last_run_us(workspace: Workspace, command: str) -> int | None:
     """When a stage last ran, or else the project's first run, so that restarts delay nothing."""
-    own = sa.select(sa.func.max(run.c.started_us)).where(run.c.command == command)
-    with workspace.engine.connect() as connection:
-        return connection.scalar(own) or connection.scalar(sa.select(sa.func.min(run.c.started_us)))
+    first = sa.select(sa.func.min(run.c.started_us))
+    return _ask(workspace, _started(command)) or _ask(workspace, first)
 
 
 def run_stage(folder: Path, name: str, stop: threading.Event) -> str:
@@ -91,11 +97,16 @@ def _in_worker(folder: Path, name: str) -> str:
         return f"nothing to do: {error}"
 
 
-def _has_news(workspace: Workspace, table: sa.Table, command: str) -> bool:
-    """Whether the table's newest row is from another stage than this, and newer than its run."""
-    newest = sa.select(run.c.id, run.c.command).join_from(table, run).order_by(table.c.id.desc())
-    own = sa.select(sa.func.max(run.c.id)).where(run.c.command == command)
+def _changed_since(workspace: Workspace, command: str) -> EventFilter:
+    """With an hour to spare, for events that came during that run or were too fresh for it."""
+    started_us = _ask(workspace, _started(command))
+    return EventFilter(updated_after_us=started_us and started_us - 3_600_000_000)
+
+
+def _started(command: str) -> sa.Select[Any]:
+    return sa.select(sa.func.max(run.c.started_us)).where(run.c.command == command)
+
+
+def _ask(workspace: Workspace, query: sa.Select[Any]) -> Any:
     with workspace.engine.connect() as connection:
-        row, last = connection.execute(newest.limit(1)).first(), connection.scalar(own) or 0
-    # The daemon's own run began long ago, and still adds rows.
-    return row is not None and (row.id > last or row.command == "serve")
+        return connection.scalar(query)

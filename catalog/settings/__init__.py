@@ -15,6 +15,12 @@ from catalog.settings.export import ExportSettings
 from catalog.settings.relocation import CorrelationSettings, InversionSection, RelocationSettings
 from catalog.settings.section import Section
 from catalog.settings.service import RemoteSettings, ServiceSettings
+from catalog.settings.sources import (
+    HealthSettings,
+    MechanismSettings,
+    MomentTensorSettings,
+    StressSettings,
+)
 
 FORMAT = 1
 
@@ -33,6 +39,10 @@ class Settings(Section):
     inversion: InversionSection = InversionSection()
     correlation: CorrelationSettings = CorrelationSettings()
     relocation: RelocationSettings = RelocationSettings()
+    mechanisms: MechanismSettings = MechanismSettings()
+    moment_tensor: MomentTensorSettings = MomentTensorSettings()
+    stress: StressSettings = StressSettings()
+    health: HealthSettings = HealthSettings()
     export: ExportSettings = ExportSettings()
     remote: RemoteSettings = RemoteSettings()
     service: ServiceSettings = ServiceSettings()

@@ -3,8 +3,9 @@
 import difflib
 import json
 import tomllib
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from pydantic import ValidationError
 
@@ -14,6 +15,7 @@ from catalog.settings import FORMAT, Settings
 from catalog.settings.section import Section
 
 FILE_NAME = "hypocat.toml"
+_Section = TypeVar("_Section", bound=Section)
 Sections = dict[str, dict[str, Any]]
 
 
@@ -34,6 +36,15 @@ def read_settings(path: Path, defaults: Sections | None = None) -> Settings:
     return settings
 
 
+def overridden(section: _Section, options: Mapping[str, Any]) -> _Section:
+    """A section with those of `options` that are not None in place of its own values."""
+    given = {key: value for key, value in options.items() if value is not None}
+    try:
+        return section.model_validate(section.model_dump() | given)
+    except ValidationError as error:
+        raise HypocatError("; ".join(map(_explain, error.errors()))) from None
+
+
 def settings_text(values: Sections) -> str:
     """A settings file that holds `values`, each under its meaning."""
     lines = ["# hypocat settings. `hypocat settings` lists them all.", f"format = {FORMAT}"]
@@ -47,6 +58,8 @@ def settings_text(values: Sections) -> str:
 
 
 def toml_value(value: Any) -> str:
+    if isinstance(value, list) and value and isinstance(value[0], dict):  # TOML has no null
+        value = [{k: v for k, v in table.items() if v is not None} for table in value]
     return json.dumps(value, ensure_ascii=False, separators=(", ", " = "))
 
 

@@ -22,6 +22,8 @@ from db.engine import writing
 from db.rows import PickRow, Provenance, Solution
 from db.writing import add_event, add_picks, add_solutions, now_us
 
+UNDATED_US = 0
+"""The time of an event of which only a mechanism is known."""
 _SAME_EVENT_US = 3600 * 10**6
 """Times further apart than this under one id are two events, as when each file counts from 1."""
 
@@ -34,6 +36,7 @@ class ImportReport:
     origins: int = 0
     picks: int = 0
     differential_times: int = 0
+    mechanisms: int = 0
     unmatched_stations: Counter[str] = field(default_factory=Counter)
     """Labels that match no station, with their numbers of readings. These are kept."""
     skipped: Counter[str] = field(default_factory=Counter)
@@ -128,7 +131,7 @@ def _event_ids(
             event_id = add_event(connection, event.time_us, "imported", event.name)
             known[event.name] = (event_id, event.time_us)
             report.events += 1
-        if event.public_id:
+        if event.public_id and known[event.name][1] != UNDATED_US:
             _check_same_event(event, known[event.name][1])
     return {name: event_id for name, (event_id, _) in known.items()}
 

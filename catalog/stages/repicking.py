@@ -19,6 +19,8 @@ from pickers.search import pick_p, pick_s
 _GIVE_UP_AFTER = 6
 """Stations in a row without an onset, beyond the last that had one."""
 _WIDENING = 1.3
+_DIRECT_WAVE = (30, 50)
+"""Samples after P and S in which the direct wave has its peak."""
 
 
 class Reading(NamedTuple):
@@ -156,6 +158,10 @@ class Repicker:
             return None
         surprise = ear.surprise(phase, np.array([onset.time_s]), np.array([onset.probability]))[0]
         pick = pick_row(ear.recording, onset, self.listening.zero_us)
+        if ear.recording.has_response and all(ear.recording.channels):
+            pick = pick._replace(
+                amplitude_nm_s=1e9 * record.peak(onset.time_s, _DIRECT_WAVE[phase])
+            )
         return Reading(receiver, phase, onset.time_s, onset.uncertainty_s, surprise, pick)
 
 

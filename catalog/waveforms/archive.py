@@ -62,7 +62,9 @@ class Archive:
 
     def holdings(self, engine: sa.Engine, progress: Progress, *, store: bool = True) -> Holdings:
         with engine.connect() as connection:
-            known: dict[str, Any] = {row[0]: row for row in connection.execute(archive_file.select())}
+            known: dict[str, Any] = {
+                row[0]: row for row in connection.execute(archive_file.select())
+            }
         layout = "{}/{}".format(*self.slicing)
         stamps = {
             path: f"{s.st_size}/{s.st_mtime_ns}/{s.st_ctime_ns}/{layout}"

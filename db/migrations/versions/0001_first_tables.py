@@ -130,6 +130,7 @@ def upgrade() -> None:
         sa.Column("probability", sa.Double(), nullable=True),
         sa.Column("polarity_up", sa.Double(), nullable=True),
         sa.Column("snr", sa.Double(), nullable=True),
+        sa.Column("amplitude_nm_s", sa.Double(), nullable=True),
         sa.ForeignKeyConstraint(["event_id"], ["event.id"], name=op.f("fk_pick_event_id")),
         sa.ForeignKeyConstraint(["run_id"], ["run.id"], name=op.f("fk_pick_run_id")),
         sa.PrimaryKeyConstraint("id", name=op.f("pk_pick")),

@@ -7,7 +7,11 @@ import pytest
 from obspy.core.inventory import InstrumentSensitivity, Response
 from obspy.core.inventory.response import PolesZerosResponseStage
 
-from catalog.network.responses import sensor_from_response
+from catalog.network.responses import from_obspy, simple_sensor
+
+
+def sensor_from_response(listed, rate_hz):
+    return (whole := from_obspy(listed)) and simple_sensor(whole, rate_hz)
 
 
 def response(unit, gain, stages=()):

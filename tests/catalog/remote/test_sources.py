@@ -34,7 +34,9 @@ def remote_project(new_project, tmp_path, settings="", **sources):
     return tmp_path / "project"
 
 
-def test_a_misbehaving_data_centre_gives_the_same_catalog(simulated, packets, new_project, tmp_path):
+def test_a_misbehaving_data_centre_gives_the_same_catalog(
+    simulated, packets, new_project, tmp_path
+):
     faults = [503, "drop", 429, "stall", None, "unannounced drop", 500, None, "drop", "drop"]
     xml = (simulated / "stations.xml").read_bytes()
     with fdsn_server(packets, faults, xml, longest_s=900) as server:

@@ -73,7 +73,9 @@ def test_the_newest_slice_comes_first(new_project, tmp_path, daemon_on):
     assert daemon.state.summary()["data_until"].startswith("2024-03-01T01:10:00")
 
 
-def test_a_failing_slice_is_set_aside_with_its_reason(new_project, tmp_path, daemon_on, monkeypatch):
+def test_a_failing_slice_is_set_aside_with_its_reason(
+    new_project, tmp_path, daemon_on, monkeypatch
+):
     monkeypatch.setattr(ingesting, "try_slice", lambda _, task: failed(task, "out of luck"))
     new_project()
     daemon = daemon_on(tmp_path / "project")
