@@ -93,7 +93,8 @@ def invert_layers(
         matrix, gradient, misfit, squares, rays = _reduced_equations(
             table, moved, error, volume, tops_km, current
         )
-        matrix, misfit = matrix + constraints, misfit + unknowns @ constraints @ unknowns / 2
+        matrix = matrix + constraints
+        misfit += float(unknowns @ constraints @ unknowns) / 2
         sigma = current * np.sqrt(np.diag(np.linalg.inv(matrix))[: 2 * n_layers]).reshape(2, -1)
         rms_s = math.sqrt(squares / events.picks.time_s.size)
         result = Inversion(tops_km, current, delays, moved.sources, misfit, rms_s, rays, sigma)

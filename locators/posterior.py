@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-from scipy import optimize, special
+from scipy import special
 
 from locators._jit import Array, jit
 from locators.iterative import FEWEST_PICKS, Location, Locator, from_several_depths
@@ -126,6 +126,8 @@ def _with_mantle_errors(locator: Locator, picks: Arrivals, source: Array) -> Arr
 def _likeliest_error(
     guess: ModelError, squares: Array, sigma_s: Array, phase: Array, travel_s: Array
 ) -> ModelError:
+    from scipy import optimize  # slow to import, and only this fit needs it
+
     blunder = np.exp(-np.sqrt(squares) / _BLUNDER_S) / (2 * _BLUNDER_S) + 1e-12
 
     def surprise(terms: Array) -> float:

@@ -1,0 +1,26 @@
+"""Samples in, measurements out: P and S onsets with their errors, amplitudes and delays.
+
+Make a `Record` of three components, through `to_short_period` if they are raw, and give it to
+`pick_record` with the `default_calibration`. `pick_p` and `pick_s` search near a predicted time.
+"""
+
+from pickers.calibration import Calibration, default_calibration
+from pickers.correlation import measure_delay
+from pickers.instruments import Sensor, to_short_period, wood_anderson_nm
+from pickers.onset import Onset
+from pickers.record import Record
+from pickers.search import pick_p, pick_record, pick_s
+
+__all__ = [
+    "Calibration",
+    "Onset",
+    "Record",
+    "Sensor",
+    "default_calibration",
+    "measure_delay",
+    "pick_p",
+    "pick_record",
+    "pick_s",
+    "to_short_period",
+    "wood_anderson_nm",
+]
