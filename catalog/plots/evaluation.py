@@ -9,39 +9,43 @@ from catalog.plots.style import PHASE_COLOURS, new_figure
 
 
 def evaluation_figure(result: Evaluation) -> Figure:
-    figure = new_figure(15, 8.5)
-    grid = figure.subplots(2, 3)
-    for (histogram, matrix, _), (phase, colour) in zip(grid, PHASE_COLOURS.items()):
-        picks, limit = result.picks[result.picks["phase"] == phase], HIT_WITHIN_S[phase]
-        errors = picks["error_s"].dropna().clip(-5 * limit, 5 * limit)
-        histogram.hist(errors, 51, (-5.1 * limit, 5.1 * limit), color=colour)
-        histogram.axvspan(-limit, limit, color="0.9", zorder=0)
-        histogram.set(
-            title=f"{phase}: {len(errors)} of {len(picks)}", xlabel="automatic - reference (s)"
-        )
-        if len(picks):
-            _draw_confusion(matrix, result, phase)
-        else:
-            matrix.set_axis_off()
-    found = result.events.dropna(subset="found_id")
-    counts = {
-        "found": len(found),
-        "missed": len(result.events) - len(found),
-        "extra": len(result.extra_events),
-    }
-    grid[0, 2].bar_label(
-        grid[0, 2].bar(list(counts), list(counts.values()), color=("C2", "C3", "0.6"))
-    )
-    grid[0, 2].set_title("events")
-    grid[1, 2].scatter(found["distance_km"], found["depth_error_km"], 14, "0.2")
-    grid[1, 2].set(xlabel="epicentre, from the reference (km)", ylabel="depth - reference (km)")
+    """A column for each phase that the reference has picks of, and one if it has events."""
+    phases = [phase for phase in PHASE_COLOURS if (result.picks["phase"] == phase).any()]
+    n_columns = max(len(phases) + (len(result.events) > 0), 1)
+    figure = new_figure(5 * n_columns, 8.5)
+    columns = figure.subplots(2, n_columns, squeeze=False).T
+    for (histogram, matrix), phase in zip(columns, phases):
+        _draw_residuals(histogram, result, phase)
+        _draw_confusion(matrix, result, phase)
+    if len(result.events):
+        _draw_events(columns[-1, 0], columns[-1, 1], result)
     return figure
+
+
+def _draw_residuals(axes: Axes, result: Evaluation, phase: str) -> None:
+    picks, limit = result.picks[result.picks["phase"] == phase], HIT_WITHIN_S[phase]
+    errors = picks["error_s"].dropna().clip(-5 * limit, 5 * limit)
+    axes.hist(errors, 51, range=(-5.1 * limit, 5.1 * limit), color=PHASE_COLOURS[phase])
+    axes.axvspan(-limit, limit, color="0.9", zorder=0)
+    title = f"{phase}: {len(errors)} of {len(picks)} picked"
+    axes.set(title=title, xlabel="automatic - reference (s)", ylabel="picks")
+
+
+def _draw_events(bars: Axes, offsets: Axes, result: Evaluation) -> None:
+    found = result.events.dropna(subset="found_id")
+    counts = (len(found), len(result.events) - len(found), len(result.extra_events))
+    bars.bar_label(bars.bar(("found", "missed", "extra"), counts, color=("C2", "C3", "0.6")))
+    bars.set_title("events")
+    offsets.axhline(0, color="0.8", zorder=0)
+    offsets.scatter(found["distance_km"], found["depth_error_km"], 14, "0.2")
+    offsets.set(xlabel="epicentre, from the reference (km)", ylabel="depth - reference (km)")
+    offsets.set_xlim(left=0)
 
 
 def _draw_confusion(axes: Axes, result: Evaluation, phase: str) -> None:
     counts, spreads = result.confusion(phase)
     shares = counts.div(counts.sum(axis=1), axis=0).to_numpy()
-    axes.imshow(shares, cmap="Blues", vmin=0, vmax=1.3, aspect="auto")
+    axes.imshow(shares, cmap="Blues", vmin=0, vmax=1.9, aspect="auto")
     for (row, column), count in np.ndenumerate(counts.to_numpy()):
         spread = spreads.iloc[row, column]
         text = f"{count} ({shares[row, column]:.0%})" + (

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib import dates
 from matplotlib.figure import Figure
 
 from catalog.errors import HypocatError
@@ -50,15 +51,8 @@ def catalog_map(
     map_axes(plan, frame)
     # Shared axes cannot also adjust their limits to an equal aspect, so they are made square.
     places = pd.concat([events[["x", "y"]], sites[["x", "y"]]])
-    middle, half = (
-        (places.max() + places.min()) / 2,
-        0.54 * (places.max() - places.min()).max() + 0.1,
-    )
-    plan.set(
-        aspect="auto",
-        xlim=middle["x"] + np.array([-half, half]),
-        ylim=middle["y"] + np.array([-half, half]),
-    )
+    east, north = _square(places.agg(["min", "max"]).to_numpy().T, widened=1.12)
+    plan.set(aspect="auto", xlim=east, ylim=north)
     plan.set_title(f"{len(events):,} events", loc="left")
     front.set_ylabel("depth (km)")
     front.invert_yaxis()
@@ -70,7 +64,8 @@ def catalog_map(
         shown = "magnitude" if events["magnitude"].notna().any() else "n_picks"
         history.scatter(events["time"].dt.tz_localize(None), events[shown], **style)
         history.set_ylabel(shown.replace("n_", ""))
-        history.tick_params(axis="x", labelrotation=45, labelsize=7)
+        ticks = dates.AutoDateLocator(minticks=2, maxticks=5)
+        history.xaxis.set(major_locator=ticks, major_formatter=dates.ConciseDateFormatter(ticks))
     return figure
 
 
@@ -91,16 +86,17 @@ def before_and_after(workspace: Workspace, chosen: EventFilter) -> Figure:
     labels = {"x": "km east", "y": "km north", "along": f"km toward N{azimuth:.0f}°E"}
     labels |= {"across": "km across", "depth_km": "depth (km)"}
     low, high = origins["depth_km"].astype(float).quantile([0.01, 0.99])
+    style = {"cmap": DEPTH_COLOURS, "vmin": low, "vmax": high, "lw": 0}
+    area = np.clip(130 / np.sqrt(origins["event_id"].nunique()), 0.7, 25)
+    plan = _square(np.array([_range(origins["x"]), _range(origins["y"])]))
     for column, method in zip(grid.T, methods):
         own = origins[origins["method"] == method].drop_duplicates("event_id", keep="last")
         column[0].set_title(f"{method} ({len(own):,})")
         for axes, (across, up) in zip(column, views):
-            areas, depths = marker_areas(own["rms_s"] * np.nan) / 2, own["depth_km"].astype(float)
-            axes.scatter(
-                own[across], own[up], areas, depths, cmap=DEPTH_COLOURS, vmin=low, vmax=high, lw=0
-            )
+            axes.scatter(own[across], own[up], area, own["depth_km"], **style)
             axes.set(xlabel=labels[across], xlim=_range(origins[across]), facecolor="0.93")
             axes.set_ylim(_range(origins[up])[:: -1 if up == "depth_km" else 1])
+        column[0].set(xlim=plan[0], ylim=plan[1], aspect="equal")
     for axes, (_, up) in zip(grid[:, 0], views):
         axes.set_ylabel(labels[up])
     return figure
@@ -138,6 +134,12 @@ def _located(origins: pd.DataFrame) -> pd.DataFrame:
     if origins.empty:
         raise HypocatError("there is no located event to draw")
     return origins.assign(depth_km=origins["depth_km"].astype(float).fillna(0))
+
+
+def _square(limits: Any, widened: float = 1.0) -> Any:
+    """Limits [axis, end] of one length around the same middle."""
+    half = 0.5 * widened * np.ptp(limits, axis=1).max() + 0.1
+    return limits.mean(axis=1, keepdims=True) + np.array([-half, half])
 
 
 def _range(values: pd.Series) -> tuple[float, float]:

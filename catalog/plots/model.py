@@ -22,20 +22,14 @@ def model_and_terms(workspace: Workspace, chosen: EventFilter) -> Figure:
     deepest = query_frame(workspace.engine, queries.events(chosen))["depth_km"].astype(float).max()
     depths = np.linspace(-2, max(1.3 * np.nan_to_num(deepest, nan=40), 15), 800)
     figure = new_figure(15 if terms else 5, 5.5)
-    profile, *maps = np.ravel(
-        figure.subplots(1, 3 if terms else 1, width_ratios=(1, 1.5, 1.5) if terms else None)
-    )
+    widths = (1, 1.5, 1.5) if terms else (1,)
+    profile, *maps = figure.subplots(1, len(widths), squeeze=False, width_ratios=widths)[0]
     for k, (phase, colour) in enumerate(PHASE_COLOURS.items()):
         for run in report["runs"]:
             other = VelocityModel.layered(report["layers"]["depth_km"], *run)
             profile.plot(other.velocities(k, depths), depths, color=colour, alpha=0.25, lw=1)
-        profile.plot(
-            workspace.file_model.velocities(k, depths),
-            depths,
-            "k--",
-            lw=0.8,
-            label="_file"[1 - k :],
-        )
+        stated = workspace.file_model.velocities(k, depths)
+        profile.plot(stated, depths, "k--", lw=0.8, label=None if k else "model file")
         profile.plot(model.velocities(k, depths), depths, color=colour, lw=2, label=phase)
     profile.set(xlabel="velocity (km/s)", ylabel="depth (km)", ylim=depths[[-1, 0]])
     profile.legend()
@@ -50,7 +44,7 @@ def model_and_terms(workspace: Workspace, chosen: EventFilter) -> Figure:
             sites["y"],
             110,
             delays,
-            "^",
+            marker="^",
             cmap="RdBu_r",
             vmin=-limit,
             vmax=limit,
@@ -77,16 +71,22 @@ def residuals(workspace: Workspace, chosen: EventFilter) -> Figure:
             own["distance_km"], own["residual_s"], 5, colour, alpha=opacity, lw=0, rasterized=True
         )
         label = f"{phase}: {len(own):,}, median size {own['residual_s'].abs().median():.3f} s"
-        in_all.hist(
-            own["residual_s"], 61, (-limit, limit), color=colour, histtype="step", label=label
-        )
+        bins = np.linspace(-limit, limit, _bin_count(len(picks)) + 1)
+        in_all.hist(own["residual_s"], bins, color=colour, histtype="step", label=label)
     by_distance.set(xlabel="distance (km)", ylabel="residual (s)", ylim=(-limit, limit))
     in_all.set(xlabel="residual (s)", ylabel="picks")
-    in_all.legend(fontsize=8, loc="lower center")
-    span = (0, 1.2 * origins["rms_s"].quantile(0.98) + 1e-3)
+    in_all.margins(y=0.2)
+    in_all.legend(fontsize=8, loc="upper left")
+    largest_s = 1.2 * origins["rms_s"].quantile(0.98) + 1e-3
+    bins = np.linspace(0, largest_s, _bin_count(origins["event_id"].nunique()) + 1)
     for method in pd.unique(origins["method"]):
         own = origins[origins["method"] == method].drop_duplicates("event_id", keep="last")
-        by_method.hist(own["rms_s"], 40, span, histtype="step", label=method)
+        by_method.hist(own["rms_s"], bins, histtype="step", label=method)
     by_method.set(xlabel="RMS of an event (s)", ylabel="events")
     by_method.legend(fontsize=8)
     return figure
+
+
+def _bin_count(n_values: int) -> int:
+    """Odd, so that a residual of zero lies in the middle of a bin."""
+    return 2 * min(int(n_values**0.5), 30) + 1

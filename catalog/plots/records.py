@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -28,7 +29,7 @@ def event_records(workspace: Workspace, chosen: EventFilter) -> Figure:
     if listed.empty:
         raise HypocatError("no located event matches")
     row = listed.sort_values("n_picks", ascending=False, kind="stable").iloc[0]
-    (event,) = load_events(workspace, replace(chosen, event_ids=[row["event_id"]]))
+    (event,) = load_events(workspace, replace(chosen, event_ids=[row["event_id"]], offset=None))
     assert event.source is not None
     setup = workspace.setup
     predicted = times_to_all(setup.locator.table, event.source)
@@ -51,7 +52,9 @@ def event_records(workspace: Workspace, chosen: EventFilter) -> Figure:
     figure = new_figure(13, 2 + 0.42 * len(shown))
     panels = figure.subplots(1, 2, sharey=True)
     for level, (receiver, recording, origin_s) in enumerate(shown):
-        for axes, components in zip(panels, ((0,), (2, 1))):
+        # Without horizontals, S was sought on the vertical.
+        across = (0,) if np.isnan(recording.record.samples[1:]).all() else (2, 1)
+        for axes, components in zip(panels, ((0,), across)):
             _draw_traces(axes, recording.record, components, origin_s, span_s, level)
             axes.vlines(predicted[receiver], level - 0.25, level + 0.25, "0.4", ":", lw=1)
         for k in np.flatnonzero(event.arrivals.receiver == receiver):
@@ -70,8 +73,8 @@ def event_records(workspace: Workspace, chosen: EventFilter) -> Figure:
         )
     size = (
         ""
-        if np.isnan(float(row["magnitude"] or np.nan))
-        else f", {row['magnitude_type']} {row['magnitude']:.1f}"
+        if pd.isna(row["magnitude"])
+        else f", {row['magnitude_type'] or 'M'} {row['magnitude']:.1f}"
     )
     title = f"{row['event_id']}: {iso(event.zero_us)[:22]}, {event.source[2]:.1f} km deep{size}"
     figure.suptitle(plain(title) + "   (bands: one sigma; dotted: predicted)")

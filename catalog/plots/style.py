@@ -55,7 +55,8 @@ def map_axes(axes: Axes, frame: Frame) -> None:
 
 
 def draw_sites(axes: Axes, sites: pd.DataFrame, *, names: bool = True) -> None:
-    axes.scatter(sites["x"], sites["y"], 45, "white", marker="^", edgecolors="0.15", zorder=3)
+    """Open symbols, so that the events under a station show."""
+    axes.scatter(sites["x"], sites["y"], 45, "none", marker="^", edgecolors="0.15", zorder=3)
     for site in sites.itertuples() if names and len(sites) <= 70 else ():
         offset: dict[str, Any] = {"xytext": (4, 3), "textcoords": "offset points"}
         axes.annotate(plain(site.station), (site.x, site.y), fontsize=6.5, color="0.3", **offset)
