@@ -15,14 +15,15 @@ from catalog.remote.http import service_url
 from catalog.remote.inventory import fetch_stations
 from catalog.remote.sds import DAY_US
 from catalog.remote.seedlink import seedlink_address
+from catalog.settings.chain import WaveformSettings
+from catalog.settings.file import FILE_NAME, overridden, settings_text
 from catalog.settings.service import RemoteSettings
-from catalog.times import iso
-from db.writing import now_us
-from catalog.settings.file import FILE_NAME, settings_text
 from catalog.stages.ingest import no_station_matches
+from catalog.times import iso
 from catalog.waveforms.archive import Archive
 from catalog.waveforms.files import Slicing, UnreadableError, read_whole
 from catalog.workspace import Workspace
+from db.writing import now_us
 
 _SAMPLED_FILES, _LISTED_FILES = 12, 20_000
 
@@ -39,6 +40,10 @@ def create_project(
     file, remote = folder / FILE_NAME, dict[str, str]()
     if file.exists():
         raise HypocatError(f"{file}: exists already; edit it, or choose another folder")
+    if folder.exists() and not folder.is_dir():
+        raise HypocatError(f"{folder}: is a file; a project needs a folder")
+    overridden(WaveformSettings(), {"units": units})
+    is_new = not folder.exists()
     if model:
         read_model(model)
     if waveforms and "://" in waveforms:
@@ -78,6 +83,8 @@ def create_project(
         file.unlink()
         if "stations" in remote:
             Path(stations).unlink()
+        if is_new and not any(folder.iterdir()):
+            folder.rmdir()
         raise
 
 
@@ -103,7 +110,7 @@ def _typical_rate_hz(root: Path, network: Stations, station_file: Path) -> float
     """From a sample of the archive. If the sample is all of it, some station must be in it."""
     paths = [path for path, _ in islice(Archive(root, Slicing(1, 0)).files(), _LISTED_FILES)]
     sample = paths[:: len(paths) // (_SAMPLED_FILES + 1) + 1]
-    rates = {}
+    rates: dict[str, float] = {}
     for path in sample:
         try:
             rates |= {segment.seed_id: segment.rate_hz for segment in read_whole(Path(path))}

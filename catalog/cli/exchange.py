@@ -54,7 +54,13 @@ def import_files(
 @with_filters
 def plot(
     context: typer.Context,
-    kind: Annotated[str, typer.Argument(help="map, event, sections, model, residuals or errors.")],
+    kind: Annotated[
+        str,
+        typer.Argument(
+            help="map, event, sections, errors, model, residuals, mechanisms, first-motions,"
+            " moment-tensor, stress or selection."
+        ),
+    ],
     out: Annotated[Path, typer.Argument(help="A .png, .pdf or .svg file.")],
     *,
     filters: dict[str, Any],

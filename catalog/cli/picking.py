@@ -2,16 +2,21 @@
 
 import json
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from catalog.cli.listings import PICK_COLUMNS
 from catalog.cli.options import Format, FormatOption, RateOption
 from catalog.cli.terminal import print_frame, progress_display, warn, working_on
+from catalog.errors import HypocatError
 from catalog.standalone import pick_files
 
+if TYPE_CHECKING:
+    from catalog.evaluation import Evaluation
+
 commands = typer.Typer()
+_NOTABLE_OFFSET_S = 0.05
 
 
 @commands.command()
@@ -80,6 +85,14 @@ def calibrate(
         print_frame(table)
     if report.polarity[0] > 0:
         print("First motions: {:.0%} given, {:.0%} of them agree.".format(*report.polarity))
+    for path, reason in report.unreadable.items():
+        warn(f"warning: {path}: {reason}")
+    for phase, offset_s in report.offsets_s.items():
+        if abs(offset_s) > _NOTABLE_OFFSET_S:
+            warn(
+                f"warning: {phase} onsets lie {offset_s:+.2f} s from the reference's (median),"
+                " which widens every uncertainty; check the reference's clock"
+            )
     for phase in report.unchanged:
         warn(f"warning: too few {phase} picks; {phase} keeps its calibration")
     print(f"\nWrote {output}. Name it as picking.calibration, or in `pick --calibration`.")
@@ -117,6 +130,9 @@ def evaluate(
     else:
         with working_on(context) as project:
             result = project.evaluate(*references, within_s=within_s, within_km=within_km)
+    if result.events.empty and result.picks.empty:
+        names = ", ".join(map(str, references))
+        raise HypocatError(f"{names}: no located event and no P or S pick to compare with")
     if figure:
         from catalog.plots.evaluation import evaluation_figure
         from catalog.plots.style import save
@@ -124,19 +140,16 @@ def evaluate(
         save(evaluation_figure(result), figure)
     summary = result.summary()
     if style == Format.json:
-        print(
-            json.dumps(
-                summary | {"classes": json.loads(result.classes().to_json(orient="records"))},
-                indent=1,
-            )
-        )
+        classes = json.loads(result.classes().to_json(orient="records"))
+        rounded = {name: round(value, 6) for name, value in summary.items()}
+        print(json.dumps(rounded | {"classes": classes}, indent=1))
         return
     print_frame(pd.DataFrame(summary.items(), columns=["measure", "value"], dtype=object), style)
     if style == Format.table:
         _print_details(result)
 
 
-def _print_details(result: Any) -> None:
+def _print_details(result: "Evaluation") -> None:
     if len(classes := result.classes()):
         print()
         print_frame(classes)

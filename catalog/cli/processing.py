@@ -88,7 +88,8 @@ def run(
     for failure in report.unfetched:
         warn(f"error: not fetched: {failure}")
     print(
-        f"Processed {report.slices} slices: {report.new_events} new events."
+        f"Processed {report.slices} slice{'s' * (report.slices != 1)}:"
+        f" {report.new_events} new event{'s' * (report.new_events != 1)}."
         if report.slices
         else "Nothing is due."
     )
@@ -112,7 +113,8 @@ def status(context: typer.Context, style: FormatOption = Format.table) -> None:
         rows += [("problem", subject, reason) for subject, reason, _ in troubles]
         write_listing(sys.stdout, ("item", "subject", "value"), rows, style)
     else:
-        print(f"Events:  {state.events} ({state.withdrawn_events} more withdrawn)")
+        withdrawn = f" ({state.withdrawn_events} more withdrawn)" if state.withdrawn_events else ""
+        print(f"Events:  {state.events}{withdrawn}")
         print(f"Slices:  {state.slices} ({state.slices_due} due, {len(state.failures)} failed)")
         if state.start and state.end:
             print(f"Span:    {state.start[:19]} to {state.end[:19]}")

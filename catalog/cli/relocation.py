@@ -54,6 +54,8 @@ def invert_model(
     if report.relocation:
         print()
         _print_located(report.relocation)
+    else:
+        print(f"\nNot adopted. `hypocat models --adopt {report.model_id}` does that.")
 
 
 @commands.command()
@@ -73,10 +75,10 @@ def models(
     """List the versions of the velocity model, print one, or adopt one."""
     from db import queries
 
-    if adopt is not None:
-        Project(context.obj).adopt_model(adopt or None)
     if show is not None and terms is not None:
         raise HypocatError("give --show or --terms, not both")
+    if adopt is not None:
+        Project(context.obj).adopt_model(adopt or None)
     if show is None and terms is None:
         print_query(context, queries.velocity_models(), style)
     else:
@@ -121,7 +123,8 @@ def relocate(
     with working_on(context) as project:
         report = project.relocate(bootstrap=bootstrap, **filters)
     print(
-        f"Relocated {report.relocated} events in {report.clusters} clusters;"
+        f"Relocated {report.relocated} events in {report.clusters}"
+        f" cluster{'s' * (report.clusters != 1)};"
         f" {report.unlinked} unlinked keep their origin."
     )
     for name, fit in (("Catalog", report.catalog), ("Correlation", report.correlation)):
@@ -131,7 +134,7 @@ def relocate(
             print(f"{name} times: {kept}; RMS {rms}.")
     for name, value in (
         ("shift", report.median_shift_km),
-        ("relative error", report.median_error_km),
+        ("error relative to the cluster", report.median_error_km),
     ):
         if value is not None:
             print(f"Median {name}: {1000 * value:.0f} m.")

@@ -26,7 +26,8 @@ def read_settings(path: Path, defaults: Sections | None = None) -> Settings:
     except (ValueError, RecursionError) as error:
         raise HypocatError(f"{path}: {error}") from None
     for section, derived in (defaults or {}).items():
-        values[section] = derived | values.get(section, {})
+        if isinstance(written := values.get(section, {}), dict):
+            values[section] = derived | written
     try:
         settings = Settings.model_validate(values)
     except ValidationError as error:
@@ -53,7 +54,7 @@ def settings_text(values: Sections) -> str:
             lines += ["", f"[{name}]"]
             for key, value in values[name].items():
                 lines.append(f"# {section.model_fields[key].description}")
-                lines.append(f'# {key} = ""' if value is None else f"{key} = {toml_value(value)}")
+                lines.append(f"# {key} =" if value is None else f"{key} = {toml_value(value)}")
     return "\n".join(lines) + "\n"
 
 
@@ -75,6 +76,11 @@ def _explain(error: Any) -> str:
     if error["type"] != "extra_forbidden":
         return f"{name} = {error['input']!r}: {error['msg'].lower()}"
     known = [f"{s}.{key}" for s, section in sections().items() for key in section.model_fields]
-    misplaced = [other for other in known if other.endswith(f".{error['loc'][-1]}")]
-    close = misplaced or difflib.get_close_matches(name, [*known, *sections()], n=1)
+    key = error["loc"][-1]
+    # The same key under another heading, or without its unit, is likelier than a misspelling.
+    alike = [other for other in known if other.endswith(f".{key}")]
+    alike += [other for other in known if other.rpartition("_")[0].endswith(f".{key}")]
+    alike.sort(key=lambda other: not other.startswith(name))
+    rivals = known if len(error["loc"]) > 1 else [*known, *sections()]
+    close = alike or difflib.get_close_matches(name, rivals, n=1)
     return f"unknown setting {name}" + (f" (did you mean {close[0]}?)" if close else "")

@@ -3,7 +3,7 @@
 import json
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -14,6 +14,7 @@ from catalog.evaluation import class_table, polarity_agreement
 from catalog.formats.any_bulletin import read_references
 from catalog.formats.listing import polarity_letter
 from catalog.formats.output import replacing
+from catalog.network.stations import Stations
 from catalog.progress import Progress
 from catalog.stages.archive_windows import recordings_around
 from catalog.stages.single_records import file_recordings
@@ -37,12 +38,16 @@ class CalibrationReport:
     """The share of the reference's first motions that get one, and of those that agree."""
     unchanged: list[str]
     """The phases with too few picks to be refitted."""
+    offsets_s: dict[str, float] = field(default_factory=dict)
+    """By phase, the median of automatic minus reference. The fit counts it as error."""
+    unreadable: dict[str, str] = field(default_factory=dict)
+    """The reason for each waveform file that gave nothing."""
 
 
 def calibrate_on_archive(
     workspace: Workspace, reference: Path, output: Path, progress: Progress
 ) -> CalibrationReport:
-    picks = read_references([reference], workspace.stations).picks
+    picks = _reference_picks(reference, workspace.stations)
     slices = recordings_around(workspace, [pick.time_us for pick in picks], progress)
     recordings = ((recording, zero_us) for _, own, zero_us in slices for recording in own)
     return _calibrate(workspace.setup.calibration, recordings, picks, reference, output)
@@ -51,9 +56,16 @@ def calibrate_on_archive(
 def calibrate_on_files(
     waveforms: Sequence[Path], reference: Path, output: Path, rate_hz: float
 ) -> CalibrationReport:
-    picks = read_references([reference], None).picks
-    recordings = (found[1:] for found in file_recordings(waveforms, rate_hz, {}))
-    return _calibrate(default_calibration(), recordings, picks, reference, output)
+    picks, unreadable = _reference_picks(reference, None), dict[str, str]()
+    recordings = (found[1:] for found in file_recordings(waveforms, rate_hz, unreadable))
+    report = _calibrate(default_calibration(), recordings, picks, reference, output)
+    return replace(report, unreadable=unreadable)
+
+
+def _reference_picks(reference: Path, stations: Stations | None) -> list[PickRow]:
+    if not (picks := read_references([reference], stations).picks):
+        raise HypocatError(f"{reference}: holds no picks")
+    return picks
 
 
 def compare_with_reference(
@@ -61,7 +73,10 @@ def compare_with_reference(
     recordings: Iterable[tuple[Recording, int]],
     reference: Sequence[PickRow],
 ) -> list[tuple[str, Comparison]]:
-    """Each reference pick that has an onset, with its station's code."""
+    """Each reference pick that has an onset, with its station's code.
+
+    Picks of class 4 are left out, and so is an S without the P that its search starts from.
+    """
     by_station = defaultdict(list)
     for pick in sorted(reference, key=lambda pick: pick.time_us):
         if pick.phase and (pick.quality or 0) < 4:
@@ -99,21 +114,27 @@ def _calibrate(
     counts = {phase: sum(c.onset.phase == phase for c in comparisons) for phase in "PS"}
     if max(counts.values()) < FEWEST_PICKS:
         raise HypocatError(
-            f"{reference}: only {counts['P']} P and {counts['S']} S picks have an onset in the"
-            f" waveforms; a calibration needs {FEWEST_PICKS} of a phase"
+            f"{reference}: of {len(picks)} picks, only {counts['P']} P and {counts['S']} S are of"
+            f" class 0-3 and have an onset in the waveforms; a calibration needs {FEWEST_PICKS}"
+            " of a phase"
         )
     stations = np.unique([code for code, _ in compared], return_inverse=True)[1]
     groups = stations if stations.max() + 1 >= _FOLDS else np.arange(stations.size)
     validated = comparison_frame(
         cross_validate(calibration, comparisons, (groups % _FOLDS).tolist())
     )
+    # Classes hold only for the onset models that they were fitted with.
+    shipped = default_calibration().models
+    own_models = any(model is not shipped.get(k) for k, model in calibration.models.items())
     with replacing(output) as file:
-        json.dump(refit(calibration, comparisons).to_dict(), file, indent=1)
+        json.dump(refit(calibration, comparisons).to_dict(with_models=own_models), file, indent=1)
+    before = comparison_frame(comparisons)
     return CalibrationReport(
-        class_table(comparison_frame(comparisons)),
+        class_table(before),
         class_table(validated),
         polarity_agreement(validated),
         [phase for phase, count in counts.items() if count < FEWEST_PICKS],
+        before.groupby("phase")["error_s"].median().to_dict(),
     )
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from catalog.errors import HypocatError
+from catalog.errors import TooFewError
 from catalog.progress import Progress
 from catalog.stages.locating import LocateReport, locate_events
 from catalog.stages.setup import Setup, StationTerms
@@ -116,7 +116,7 @@ def _best_events(setup: Setup, stored: list[StoredEvent]) -> Events:
         setup, [e for e in stored if e.used.sum() >= section.min_picks]
     )
     if len(events) < _FEWEST_EVENTS:
-        raise HypocatError(
+        raise TooFewError(
             f"a velocity model needs {_FEWEST_EVENTS} located events of {section.min_picks} picks"
             f" or more, and there are {len(events)}; `locate` gives imported picks their origins"
         )

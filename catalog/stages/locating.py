@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from catalog.errors import HypocatError
+from catalog.errors import TooFewError
 from catalog.progress import Progress
 from catalog.stages.origins import describe
 from catalog.stages.stored_events import StoredEvent, load_events
@@ -47,9 +47,7 @@ def locate(
         unmatched: Counter[str] = Counter()
         events = load_events(workspace, chosen, unmatched=unmatched)
         if not any(event.picks for event in events):
-            raise HypocatError(
-                "no event with picks at known stations; `run` or `import` some first"
-            )
+            raise TooFewError(_nothing_to_locate(events, chosen, unmatched))
         provenance = workspace.begin_run("locate")
         report = locate_events(workspace, events, "posterior", provenance, fit_error, progress)
     return replace(report, unmatched_stations=unmatched)
@@ -99,6 +97,19 @@ def locate_events(
             medians
         )
     return report
+
+
+def _nothing_to_locate(
+    events: list[StoredEvent], chosen: EventFilter, unmatched: Counter[str]
+) -> str:
+    if unmatched:
+        labels = ", ".join(label for label, _ in unmatched.most_common(8))
+        return f"no pick is from a station in the station list; the picks name {labels}"
+    if events:
+        return "the events have no picks; `import picks` adds them"
+    if chosen != EventFilter():
+        return "no event matches the filters"
+    return "the catalog has no events; `run` or `import` some first"
 
 
 def _without_outliers(locator: Locator, picks: Arrivals, location: Location) -> Location:

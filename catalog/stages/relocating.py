@@ -14,11 +14,11 @@ from catalog.stages.origins import describe
 from catalog.stages.setup import Setup
 from catalog.stages.stored_events import StoredEvent, load_events, located_within
 from catalog.workspace import Workspace
+from db import tables
 from db.differences import difference_pages
 from db.engine import writing
 from db.filters import EventFilter
 from db.rows import OriginRow, Solution
-from db import tables
 from db.writing import add_solutions
 from locators import double_difference
 from locators.double_difference import DEFAULT_SCHEDULE, Fit, Stage

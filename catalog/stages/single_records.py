@@ -62,14 +62,17 @@ def pick_recording(
     return [pick_row(recording, onset, zero_us) for onset in onsets]
 
 
-def _files(paths: Sequence[Path]) -> Iterator[Path]:
+def _files(paths: Sequence[Path]) -> list[Path]:
+    """All are listed first, so that a mistyped name is reported before any work."""
+    files = []
     for path in paths:
         if not path.exists():
             raise HypocatError(f"{path}: no such file")
-    for path in paths:
-        yield from (
-            sorted(p for p in path.rglob("[!.]*") if p.is_file()) if path.is_dir() else [path]
-        )
+        inside = sorted(p for p in path.rglob("[!.]*") if p.is_file()) if path.is_dir() else [path]
+        if not inside:
+            raise HypocatError(f"{path}: the folder holds no files")
+        files += inside
+    return files
 
 
 def _recordings(
