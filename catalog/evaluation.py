@@ -41,10 +41,9 @@ class Evaluation:
             }
         for phase, picks in self.picks.groupby("phase"):
             errors = picks["error_s"]
-            hits = errors.abs() <= HIT_WITHIN_S[str(phase)] + _ROUNDING_S
             own = {
                 "picks": len(picks),
-                "hit_rate": hits.mean(),
+                "hit_rate": hit_counts(picks)[str(phase)] / len(picks),
                 "median_residual_s": _median(errors),
             }
             own["residual_spread_s"] = 1.4826 * _median((errors - _median(errors)).abs())
@@ -123,6 +122,15 @@ def match_picks(found: pd.DataFrame, reference: pd.DataFrame) -> pd.DataFrame:
     for name in ("quality", "polarity"):
         known[f"reference_{name}"] = reference.get(name)
     return known.join(partners)
+
+
+def hit_counts(matched: pd.DataFrame) -> dict[str, int]:
+    """By phase, the picks within `HIT_WITHIN_S` of the reference's."""
+    size = matched["error_s"].abs() - _ROUNDING_S
+    return {
+        phase: int((size[matched["phase"] == phase] <= limit_s).sum())
+        for phase, limit_s in HIT_WITHIN_S.items()
+    }
 
 
 def class_table(matched: pd.DataFrame) -> pd.DataFrame:
