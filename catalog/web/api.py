@@ -9,6 +9,7 @@ from fastapi import APIRouter, HTTPException, Request
 from fastapi.responses import Response
 
 from catalog.errors import HypocatError
+from catalog.formats.listing import polarity_letter
 from catalog.times import optional_us
 from catalog.web.answers import array_answer, json_answer
 from catalog.web.availability import LedgerDigest
@@ -93,7 +94,11 @@ def one_event(request: Request, eventid: str) -> Response:
             "runs": runs,
             "reviews": review.history([details.event.public_id]),
         }
-        return json_answer(vars(details) | _fetched(connection, others))
+        picks = [
+            pick._asdict() | {"polarity": polarity_letter(pick.polarity_up)}
+            for pick in details.picks
+        ]
+        return json_answer(vars(details) | {"picks": picks} | _fetched(connection, others))
 
 
 @routes.get("/waveforms")

@@ -142,6 +142,8 @@ def test_waveforms_have_their_onsets_at_the_picks(processed):
     client = client_of(Workspace(processed))
     name = Project(processed).events().sort_values("magnitude")["event_id"].iloc[-1]
     picks = {p["id"]: p for p in client.get(f"/api/event?eventid={name}").json()["picks"]}
+    listed = Project(processed).picks(event_ids=[name])["polarity"].fillna("")
+    assert [pick["polarity"] for pick in picks.values()] == listed.tolist()
     records = unpacked(client.get(f"/api/waveforms?eventid={name}"))
     distances_km = [station["distance_km"] for station in records["stations"]]
     assert len(distances_km) == 10 and distances_km == sorted(distances_km)

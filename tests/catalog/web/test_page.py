@@ -73,7 +73,7 @@ def observatory(simulated, tmp_path_factory):
     stress = {f"sigma{k}_{angle}": 20 * k for k in (1, 2, 3) for angle in ("trend", "plunge")}
     stress |= {"shmax_deg": 20, "latitude": 46, "longitude": 8, "warning": MARKUP}
     proposal = {"kind": "clock", "status": "proposed", "value": 1.5, "drift_s_per_day": 0}
-    day = {"start_us": 0, "fingerprint": "", "availability": 1, "noise_db": -140}
+    day = {"start_us": 0, "availability": 1, "noise_db": -140}
     rows = [
         (tables.mechanism, plane | {"method": "waveform", "details": fitted}),
         (tables.mechanism, plane | {"method": "first-motion", "details": motions}),

@@ -41,10 +41,15 @@ function panel(region) {
     `${fixed(region[`sigma${k}_trend`], 0, "°")} / ${fixed(region[`sigma${k}_plunge`], 0, "°")}`,
     plusMinus(region[`sigma${k}_error_deg`], 0)?.concat("°"),
   ];
+  const { shape_ratio_low: low, shape_ratio_high: high } = region;
   const values = facts([
     ...AXES.map(axis),
-    ["SHmax", fixed(region.shmax_deg, 0, "°")],
-    ["Shape ratio", fixed(region.shape_ratio, 2)],
+    ["SHmax", fixed(region.shmax_deg, 0, "°"), plusMinus(region.shmax_error_deg, 0)?.concat("°")],
+    [
+      "Shape ratio",
+      fixed(region.shape_ratio, 2),
+      low != null && `${fixed(low, 2)} to ${fixed(high, 2)}`,
+    ],
     ["Misfit β", fixed(region.beta_deg, 0, "°")],
     ["Mechanisms", region.n_mechanisms],
   ]);

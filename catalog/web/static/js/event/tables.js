@@ -40,8 +40,6 @@ export function originCard({ origins, origin, runs }) {
 }
 
 export function pickCard({ readings }) {
-  const motion = ({ polarity_up: up }) =>
-    up == null || up === 0.5 ? null : up > 0.5 ? "up" : "down";
   const columns = [
     ["Station", (row) => `${stationCode(row)} ${row.channel}`],
     ["Phase", (row) => [row.phase, row.used === false && [" ", badge("not used")]]],
@@ -51,7 +49,7 @@ export function pickCard({ readings }) {
     number("Dist., km", "distance_km", 1),
     number("Az., °", "azimuth_deg", 0),
     number("Class", "quality", 0),
-    ["Motion", motion],
+    ["Motion", (row) => ({ U: "up", D: "down" })[row.polarity]],
     ["Source", (row) => row.source],
   ];
   const options = { whenEmpty: "No picks.", rowAttributes: faintIf((row) => row.used === false) };
