@@ -275,6 +275,29 @@ class Project:
 
         return catalog_stress(self._workspace, event_filter(**filters), options or {})
 
+    def health(
+        self, start: Any = None, end: Any = None, *, workers: int | None = None
+    ) -> pd.DataFrame:
+        """A row for each station. Faults become proposals in `corrections`."""
+        from catalog.health import check_health
+        from catalog.stages.workers import Workers
+
+        span_us = (optional_us(start), optional_us(end))
+        report = check_health(self._workspace, *span_us, Workers(workers), self._progress)
+        report.stations.attrs["proposals"] = report.proposals
+        return report.stations
+
+    def corrections(self) -> pd.DataFrame:
+        from db import health
+
+        return self._frame(health.corrections())
+
+    def accept_corrections(self, ids: Sequence[int], *, start: Any = None, end: Any = None) -> None:
+        self._decide(ids, "accepted", start, end)
+
+    def dismiss_corrections(self, ids: Sequence[int]) -> None:
+        self._decide(ids, "dismissed", None, None)
+
     def evaluate(
         self, *references: FilePath, within_s: float = 2.0, within_km: float = 15.0, **filters: Any
     ) -> Evaluation:
@@ -295,6 +318,14 @@ class Project:
         from catalog.stages.calibrating import calibrate_on_archive
 
         return calibrate_on_archive(self._workspace, Path(reference), Path(output), self._progress)
+
+    def _decide(self, ids: Sequence[int], status: str, start: Any, end: Any) -> None:
+        if len(ids):
+            from catalog.health.deciding import decide
+
+            decide(
+                self._workspace, list(map(int, ids)), status, optional_us(start), optional_us(end)
+            )
 
     def _import(self, path: FilePath, table_of: str) -> ImportReport:
         from catalog.formats.any_bulletin import read_bulletin

@@ -115,6 +115,9 @@ class Workspace:
         self.velocity_model(model_id)
         with writing(self.engine) as connection:
             models.adopt(connection, model_id)
+        self.forget_setup()
+
+    def forget_setup(self) -> None:
         vars(self).pop("setup", None)
 
     @property

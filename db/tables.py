@@ -82,7 +82,7 @@ event = Table(
     *_required(Text, "status"),  # "active", "withdrawn" by reprocessing, or "rejected" by a person
     *_required(Text, "type"),  # one of QuakeML's
     *_required(Boolean, "reviewed origin_pinned"),  # a person has decided the status, the origin
-    *_required(BigInteger, "updated_us"),
+    *_required(BigInteger, "updated_us", index=True),
     Column("slice_start_us", BigInteger, index=True),  # the slice that answers for the event
     # No foreign keys: they would form a cycle with the tables that point back here.
     *_optional(Integer, "preferred_origin_id preferred_magnitude_id preferred_mechanism_id"),
@@ -93,7 +93,10 @@ event = Table(
         "ix_event_filters",
         *("time_us", "id", "magnitude", "latitude", "longitude", "depth_km", "status"),
     ),
-    Index("ix_event_magnitude", "magnitude"),
+    Index(
+        "ix_event_magnitude",
+        *("magnitude", "id", "time_us", "latitude", "longitude", "depth_km", "status"),
+    ),
 )
 
 review = Table(
@@ -224,7 +227,6 @@ station_day = Table(
     metadata,
     *_required(Text, "network station", primary_key=True),
     Column("start_us", BigInteger, primary_key=True, autoincrement=False),
-    *_required(Text, "fingerprint"),
     *_required(Double, "availability"),
     *_optional(Double, "noise_db"),
 )
@@ -244,7 +246,7 @@ correction = Table(
     _link("run"),
     *_required(Text, "network station"),
     *_required(Text, "kind"),  # "clock", "orientation" or "polarity"
-    *_required(Text, "status"),  # "proposed", "accepted" or "dismissed"
+    *_required(Text, "status"),  # "proposed", "accepted", "dismissed" or "outdated"
     *_optional(BigInteger, "start_us end_us"),
     *_required(Double, "value drift_s_per_day"),
     *_required(Text, "evidence"),

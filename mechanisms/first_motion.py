@@ -45,6 +45,13 @@ class FirstMotions:
     log_ratio: Array | None = None
     """log10 of S over P amplitude, corrected for the site; NaN where there is none."""
 
+    @property
+    def rays(self) -> Array:
+        """Unit vectors [trial, reading, 3]."""
+        azimuth, takeoff = np.radians(self.azimuth_deg), np.radians(self.takeoff_deg)
+        across = np.sin(takeoff)
+        return np.stack([across * np.cos(azimuth), across * np.sin(azimuth), np.cos(takeoff)], -1)
+
     def gaps_deg(self) -> tuple[float, float]:
         """In azimuth and take-off angle, with all rays folded into one hemisphere."""
         azimuth, takeoff = (a[0, self.polarity != 0] for a in (self.azimuth_deg, self.takeoff_deg))
@@ -106,9 +113,7 @@ def _acceptable(readings: FirstMotions, settings: HashSettings) -> Array:
     grid, weight = _grid_coefficients(settings.grid_deg), float(np.abs(readings.polarity).sum())
     allowed = max(round(settings.bad_fraction * weight), 2)
     beyond_best = max(round(settings.bad_fraction * weight / 2), 2)
-    azimuth, takeoff = np.radians(readings.azimuth_deg), np.radians(readings.takeoff_deg)
-    across = np.sin(takeoff)
-    rays = np.stack([across * np.cos(azimuth), across * np.sin(azimuth), np.cos(takeoff)], -1)
+    rays = readings.rays
     p_patterns = to_coefficients(rays[..., :, None] * rays[..., None, :])[..., :5]
     accepted = np.zeros(grid.shape[1], bool)
     for trial, pattern in enumerate(p_patterns.astype(np.float32)):

@@ -15,6 +15,7 @@ from mechanisms._jit import Array
 from mechanisms.greens import LEAD, Greens
 
 _SHORTEST_NOISE_S, _SETTLING_S = 25.0, 12.0
+_SHALLOW_KM = 20.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +66,7 @@ class Window:
 class Records:
     """The observed side. Arrays are [window, station, component, ...]."""
 
-    def __init__(self, motions: Motions, windows: Sequence[Window]) -> None:
+    def __init__(self, motions: Motions, windows: Sequence[Window], depth_km: float) -> None:
         self.motions, self.windows, times_s = motions, windows, motions.times_s
         self.traces = np.array([w.displacement(motions.velocity, motions.step_s) for w in windows])
         self.tapers = np.array([w.taper(times_s) for w in windows])
@@ -74,7 +75,8 @@ class Records:
         self.shifts_s = np.arange(-reach, reach + 1) * motions.step_s
         limits = np.array([w.max_shift_s for w in windows])[..., None, None]
         self.allowed = np.abs(self.shifts_s) <= limits
-        self.plausibility = 0.25 ** ((self.shifts_s / limits) ** 2)
+        shallowness = 1 / (1 + (depth_km / _SHALLOW_KM) ** 2)
+        self.plausibility = np.exp(-2 * shallowness * (self.shifts_s / limits) ** 2)
         """Small shifts are preferred: for a shallow source, dip slip can stand in for a shift."""
         padded = np.pad(self.traces, [(0, 0)] * 3 + [(reach, reach)])
         self.shifted = sliding_window_view(padded, times_s.size, axis=-1)

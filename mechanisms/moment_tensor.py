@@ -74,7 +74,7 @@ def invert_moment_tensor(
     settings: TensorSettings,
 ) -> MomentTensor:
     """Tries those of `depths_km` near the catalog's, and more while the best lies at an end."""
-    records, unfit = _in_best_band(motions, magnitude, settings)
+    records, unfit = _in_best_band(motions, catalog_depth_km, magnitude, settings)
     # The Global CMT project's scaling of duration with moment (Ekström et al. 2012).
     half_s = settings.half_duration_s or 2.26e-6 * 10 ** (0.5 * magnitude + 9.1 / 3)
 
@@ -93,7 +93,7 @@ def invert_moment_tensor(
         best, tried = min(fits, key=lambda index: fits[index][0]), sorted(fits)
         comparison, tensor = at_depth(best), fits[best][2]
         if not last_round:
-            misfits = screening.faults_in_fit(comparison, tensor, weights, unfit == "")
+            misfits = screening.faults_in_fit(comparison, tensor, unfit == "")
             rejected = np.where(unfit == "", misfits, unfit)
             weights = screening.robust_weights(comparison, tensor, _weights(records, rejected))
 
@@ -148,14 +148,14 @@ def _windows(motions: Motions, band_hz: tuple[float, float], method: Method) -> 
 
 
 def _in_best_band(
-    motions: Motions, magnitude: float, settings: TensorSettings
+    motions: Motions, depth_km: float, magnitude: float, settings: TensorSettings
 ) -> tuple[Records, Array]:
     """The longest periods, for an event of this size, at which most near traces beat the noise."""
     first = int(np.sum(magnitude < np.array(_BAND_FROM_MAGNITUDE)))
     nearest_km = np.sort(motions.distances_km)[:10][-1]
     options = []
     for band_hz in [settings.band_hz] if settings.band_hz else BANDS_HZ[first:]:
-        records = Records(motions, _windows(motions, band_hz, settings.method))
+        records = Records(motions, _windows(motions, band_hz, settings.method), depth_km)
         reasons = screening.faults_in_records(records, settings.min_snr)
         far = motions.distances_km > max(_WAVELENGTHS * _SURFACE_WAVE_KM_S / band_hz[1], nearest_km)
         reasons[(reasons == "") & far[:, None]] = "too far"

@@ -8,8 +8,8 @@ from mechanisms.fitting import Comparison, Records
 NOISY, SCALED, REVERSED, GAP = "noisy", "wrongly scaled", "reversed", "gap"
 _TOO_LOUD, _TOO_QUIET, _WRONG_GAIN = 10.0, 15.0, 4.0
 """Factors against the other stations: two for raw amplitudes, one for those over the synthetics."""
-_NODAL = 0.3
-"""A synthetic this much weaker than the typical one may have either sign."""
+_NODAL = 0.2
+"""A synthetic this much weaker than its component's typical one may have either sign."""
 
 
 def faults_in_records(records: Records, min_snr: float) -> Array:
@@ -26,30 +26,26 @@ def faults_in_records(records: Records, min_snr: float) -> Array:
     return reasons
 
 
-def faults_in_fit(comparison: Comparison, tensor: Array, weights: Array, judged: Array) -> Array:
+def faults_in_fit(comparison: Comparison, tensor: Array, judged: Array) -> Array:
     """Those of the `judged` traces that disagree with a solution in sign or size.
 
     Only the last window, of the longest periods, can tell a reversal from a shift.
     """
-    records, spreading = comparison.records, comparison.records.spreading[-1]
-    data, both, model = (
-        p[-1] * judged[-1] for p in comparison.products(tensor, comparison.shifts(tensor, weights))
-    )
-    flipped = comparison.products(-tensor, comparison.shifts(-tensor, weights))[1][-1] * judged[-1]
-    level = np.sqrt(model) * spreading
-    telling = level > _NODAL * _typical(level[None], judged[-1:])[0]
+    records, counted = comparison.records, judged[-1]
+    cross = (comparison.cross[-1] @ tensor) * (counted[..., None] & records.allowed[-1])
+    data = records.energy[-1].mean(axis=-1) * counted
+    model = comparison.gram[-1] @ tensor @ tensor * counted
+    level = np.sqrt(model) * records.spreading[-1]
+    telling = level > _NODAL * _typical(level.T, counted.T).ravel()
     reasons = np.full(data.shape, "", object)
 
-    norm = np.sqrt(data.sum(axis=1) * model.sum(axis=1)) + 1e-300
-    as_is, as_flipped = both.sum(axis=1) / norm, flipped.sum(axis=1) / norm
-    reasons[(as_flipped > np.maximum(0.6, as_is + 0.1)) & telling.any(axis=1)] = REVERSED
-    scale = np.sqrt(records.energy[-1] * model[..., None]) + 1e-300
-    by_shift = np.where(
-        records.allowed[-1] & judged[-1, ..., None], comparison.cross[-1] @ tensor / scale, 0
-    )
-    reasons[telling & (-by_shift.min(axis=-1) > np.maximum(0.75, by_shift.max(axis=-1) + 0.2))] = (
-        REVERSED
-    )
+    def is_reversed(cross: Array, power: Array, likeness: float, margin: float) -> Array:
+        by_shift = cross / (np.sqrt(power[..., None]) + 1e-300)
+        return -by_shift.min(axis=-1) > np.maximum(likeness, by_shift.max(axis=-1) + margin)
+
+    whole = is_reversed(cross.sum(axis=1), data.sum(axis=1) * model.sum(axis=1), 0.6, 0.1)
+    reasons[whole & telling.any(axis=1)] = REVERSED
+    reasons[is_reversed(cross, data * model, 0.75, 0.2) & telling] = REVERSED
 
     heard = telling.any(axis=1)
     if heard.any():

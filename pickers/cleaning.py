@@ -23,7 +23,8 @@ def blank_flat_runs(samples: Array, shortest: int) -> int:
         filled = i - start >= shortest
         if not filled and samples[start] == 0 and i - start > 1 and start > 1 and i < n - 1:
             step = abs(samples[start - 1] - samples[start - 2]) + abs(samples[i + 1] - samples[i])
-            filled = min(abs(samples[start - 1]), abs(samples[i])) > 3 * (step + 1)
+            chance = 30 if i - start == 2 else 3  # noise gives two zeros in a row now and then
+            filled = min(abs(samples[start - 1]), abs(samples[i])) > chance * (step + 1)
         if filled:
             for k in range(start, i):
                 samples[k] = np.nan

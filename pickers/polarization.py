@@ -1,8 +1,14 @@
 """Particle motion: the direction of the P wave, and Cichowicz's S detector."""
 
+import math
+
 import numpy as np
 
 from pickers._jit import Array, jit
+from pickers.record import Record
+
+_FIRST_CYCLES = 15
+"""Samples, before scattering takes over."""
 
 
 @jit
@@ -24,6 +30,21 @@ def principal_direction(window: Array) -> Array:
         for a in range(3):
             direction[a] /= length
     return direction
+
+
+def apparent_azimuth(record: Record, p_time_s: float) -> float:
+    """Where a P wave seems to be heading, in degrees from north; NaN if its motion is unclear.
+
+    In a P wave the ground moves up and away from the source together.
+    """
+    before, wave = np.split(
+        record.window(record.sample(p_time_s) - 100, 100 + _FIRST_CYCLES), [100], 1
+    )
+    covariance = wave.astype(float) @ wave.T.astype(float) / _FIRST_CYCLES
+    along = covariance[0, 1:] @ covariance[0, 1:] / (covariance[0, 0] + 1e-300)
+    if along < max(0.5 * np.trace(covariance[1:, 1:]), 4 * np.mean(before[1:].astype(float) ** 2)):
+        return math.nan
+    return math.degrees(math.atan2(covariance[0, 2], covariance[0, 1]))
 
 
 @jit

@@ -10,6 +10,7 @@ import typer
 from catalog.cli import (
     exchange,
     exporting,
+    health,
     listings,
     picking,
     processing,
@@ -26,7 +27,17 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for module in (processing, listings, picking, relocation, sources, exchange, exporting, service):
+for module in (
+    processing,
+    listings,
+    picking,
+    relocation,
+    sources,
+    health,
+    exchange,
+    exporting,
+    service,
+):
     app.add_typer(module.commands)
 
 

@@ -1,5 +1,6 @@
 """`demo`: the real chain on a simulated network, judged against the truth."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -12,19 +13,29 @@ from catalog.plots.style import save, with_km
 from catalog.progress import Progress
 from catalog.project import Project
 from catalog.simulation.files import Truth, write_scenario
-from catalog.simulation.scenario import Scenario, in_cylinder, quakes_at, scattered_sites
+from catalog.simulation.scenario import (
+    Scenario,
+    in_cylinder,
+    quakes_at,
+    scattered_sites,
+    under_stress,
+)
 from catalog.times import to_us
 from catalog.workspace import Workspace
 from db.filters import EventFilter
 from locators.frame import Frame
+from mechanisms import DoubleCouple
 
 FRAME = Frame(38.4, 73.0)
 _MARKER = ".hypocat-demo"
 _VISIBLE_ON = 6
+_STRESS = np.diag([-1.0, 0.1, 0.9])
+"""North-south compression and thrusting, as in the Pamir."""
+_FIGURES = ("event", "sections", "model", "mechanisms", "moment-tensor", "stress")
 
 
 def demo_scenario() -> Scenario:
-    """Crustal events, a slab that dips to 150 km, and a swarm on one fault, in 100 minutes."""
+    """In 100 minutes: crustal events, a slab that dips to 150 km, a swarm, and a magnitude 4.4."""
     rng, duration_s = np.random.default_rng(7), 6000.0
     crust = in_cylinder(36, 55, (2, 32), rng)
     slab = in_cylinder(14, 40, (-6, 6), rng)
@@ -35,9 +46,11 @@ def demo_scenario() -> Scenario:
         FRAME, slab, duration_s, 2.0, rng
     )
     quakes += quakes_at(FRAME, fault, duration_s, 1.3, rng, family=0)
-    return Scenario(
-        scattered_sites(FRAME, 14, 60, rng), quakes, to_us("2024-03-01T00:10"), duration_s
+    quakes.append(
+        replace(quakes[0], time_s=2700, depth_km=14, magnitude=4.4, has_long_periods=True)
     )
+    sites = scattered_sites(FRAME, 18, 60, rng)
+    return Scenario(sites, under_stress(quakes, _STRESS), to_us("2024-03-01T00:10"), duration_s)
 
 
 def run_demo(folder: Path, progress: Progress) -> str:
@@ -56,7 +69,8 @@ def run_demo(folder: Path, progress: Progress) -> str:
     project.correlate()
     relocation = project.relocate(bootstrap=50)
     save(catalog_map(Workspace(folder), EventFilter(), truth.events), folder / "map.png")
-    for kind in ("event", "sections", "model"):
+    sources = _sources(project, truth)
+    for kind in _FIGURES:
         project.plot(kind, folder / f"{kind}.png")
 
     lines = [
@@ -72,8 +86,8 @@ def run_demo(folder: Path, progress: Progress) -> str:
     lines.append(
         f"Double difference: {fit.kept} correlation times, RMS {1000 * fit.rms_after_s:.1f} ms."
     )
-    lines += ["", f"Figures: {folder / 'map.png'}, event.png, sections.png, model.png"]
-    return "\n".join([*lines, f"Try: hypocat -C {folder} events"])
+    lines += ["", *sources, "", f"Figures: {folder / 'map.png'}, {'.png, '.join(_FIGURES)}.png"]
+    return "\n".join([*lines, f"Try: hypocat -C {folder} events, or hypocat -C {folder} serve"])
 
 
 def relative_errors_km(origins: pd.DataFrame, truth: pd.DataFrame, frame: Frame) -> pd.Series:
@@ -85,6 +99,35 @@ def relative_errors_km(origins: pd.DataFrame, truth: pd.DataFrame, frame: Frame)
     axes = ["x", "y", "depth_km"]
     offsets = found[axes].to_numpy(float) - matched[axes].to_numpy(float)
     return pd.Series(np.linalg.norm(offsets - np.median(offsets, axis=0), axis=1))
+
+
+def with_kagan_angles(mechanisms: pd.DataFrame, truth: pd.DataFrame) -> pd.DataFrame:
+    """The mechanisms of events that match a true one, with `kagan_deg` from that."""
+    matched = match_events(mechanisms, truth).dropna(subset="found_id").set_index("found_id")
+    own = mechanisms.set_index("event_id").loc[matched.index]
+    planes = [table[["strike", "dip", "rake"]].to_numpy(float) for table in (own, matched)]
+    return own.assign(
+        kagan_deg=[DoubleCouple(*a).kagan_deg(DoubleCouple(*b)) for a, b in zip(*planes)]
+    )
+
+
+def _sources(project: Project, truth: Truth) -> list[str]:
+    planes = with_kagan_angles(project.mechanisms(), truth.events)
+    good = planes.loc[planes["quality"] <= "B", "kagan_deg"]
+    lines = [
+        f"Mechanisms: {len(planes)}; the {len(good)} of class A or B are {good.median():.0f}° from the truth (median)"
+    ]
+    for tensor in with_kagan_angles(project.moment_tensor(), truth.events).itertuples():
+        lines.append(
+            f"Moment tensor: Mw {tensor.mw:.2f} at {tensor.centroid_depth_km:.0f} km,"
+            f" grade {tensor.quality}, {tensor.kagan_deg:.0f}° from the truth"
+        )
+    stress = project.stress().iloc[0]
+    axis = f"{stress.sigma1_trend:.0f}/{stress.sigma1_plunge:.0f} ±{stress.sigma1_error_deg:.0f}°"
+    return [
+        *lines,
+        f"Stress: sigma 1 at {axis} (truth 0/0 or 180/0), shape ratio {stress.shape_ratio:.2f} (0.58)",
+    ]
 
 
 def _detection(project: Project, truth: Truth) -> list[str]:

@@ -16,7 +16,7 @@ from catalog.simulation.scenario import Scenario
 
 VISIBLE_SNR = 3.0
 _ORIENTATIONS = {"Z": (0, -90), "N": (0, 0), "E": (90, 0)}
-_DAY_S = 86400
+_DAY_S, _ANGLES = 86400, ("strike", "dip", "rake")
 
 
 @dataclass(frozen=True, eq=False)
@@ -123,6 +123,9 @@ def _truth(scenario: Scenario, arrivals: list[TrueArrival]) -> Truth:
     )
     events.insert(0, "time", times([quake.time_s for quake in scenario.quakes]))
     events.insert(0, "event_id", [f"true{number}" for number in range(len(events))])
+    events = events.join(
+        pd.DataFrame([vars(q.mechanism) for q in scenario.quakes], columns=_ANGLES)
+    )
     visible = [a for a in arrivals if a.snr >= VISIBLE_SNR]
     events["n_visible"] = np.bincount([a.quake for a in visible], minlength=len(events))
     rows = [

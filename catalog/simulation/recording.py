@@ -9,6 +9,7 @@ from numpy.random import Generator, default_rng
 from numpy.typing import NDArray
 from scipy import signal
 
+from catalog.simulation.long_periods import above_crossover, below_crossover
 from catalog.simulation.scenario import Quake, Scenario
 from catalog.simulation.seismograms import Wave, coloured_noise, ground_velocity
 from locators.frame import Frame
@@ -115,7 +116,12 @@ class Recorder:
         waves = self._waves(quake, self._sources[number], site, traced, onsets_s)
         count = round((onsets_s[1] + 12 + 14 * waves[1].decay_s) * scenario.rate_hz)
         motion = ground_velocity(waves, count, scenario.rate_hz, rng)
-        ground[:, first : first + count] += motion[:, : max(ground.shape[1] - first, 0)]
+        if quake.has_long_periods:
+            motion = above_crossover(motion, scenario.rate_hz)
+            receiver, start = self._table.receivers[site], round(quake.time_s * scenario.rate_hz)
+            offset_km = receiver[:2] - self._sources[number][:2]
+            _add(ground, start, below_crossover(scenario, quake, offset_km))
+        _add(ground, first, motion)
         lead = round(_LEAD_S * scenario.rate_hz)
         p_wave = signal.sosfilt(self._band, motion[0, : 2 * lead])[lead:]
         p_s, s_s = (quake.time_s + travel_s).tolist()
@@ -158,3 +164,7 @@ class Recorder:
                 )
             )
         return waves
+
+
+def _add(ground: NDArray[Any], first: int, motion: NDArray[Any]) -> None:
+    ground[:, first : first + motion.shape[1]] += motion[:, : max(ground.shape[1] - first, 0)]

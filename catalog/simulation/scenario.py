@@ -1,6 +1,6 @@
 """What is simulated: stations, earthquakes, and the truth to compare a catalog with."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -28,6 +28,8 @@ class Quake:
     mechanism: DoubleCouple
     family: int | None = None
     """Members of a family share their paths, and so have like waveforms."""
+    has_long_periods: bool = False
+    """Whether its seismograms are exact below 0.3 Hz, as a moment tensor needs them."""
 
 
 @dataclass(frozen=True)
@@ -82,6 +84,17 @@ def quakes_at(
         Quake(time_s, lat, lon, depth, magnitude, DoubleCouple(*plane), family)
         for (time_s, lat, lon, depth, magnitude), plane in zip(rows, angles.tolist())
     ]
+
+
+def under_stress(quakes: list[Quake], stress: Any) -> list[Quake]:
+    """The same faults, each slipping along the shear traction of a stress [3, 3]."""
+    driven = []
+    for quake in quakes:
+        normal = quake.mechanism.vectors()[0]
+        shear = stress @ normal - (normal @ stress @ normal) * normal
+        slipping = DoubleCouple.from_vectors(normal, shear / np.linalg.norm(shear))
+        driven.append(replace(quake, mechanism=slipping))
+    return driven
 
 
 def in_cylinder(

@@ -3,7 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -42,6 +42,8 @@ def instruments_at(reader: Reader, segments: list[Segment], time_us: int) -> lis
     for seed_id, own in sorted(by_id.items()):
         epochs = corrected(reader.stations.of_channel(seed_id), seed_id, reader.corrections)
         epoch = next((e for e in epochs if e.span_us[0] <= time_us < e.span_us[1]), None)
+        if epoch is None and epochs:  # data that outlast their metadata still keep time
+            epoch = replace(epochs[0], response=None)
         for segment in join(own, set()):
             if epoch and segment.start_us <= time_us < segment.end_us:
                 clipped = clean(segment, set()).size > 0

@@ -101,7 +101,7 @@ def clean(segment: Segment, problems: set[Problem]) -> NDArray[np.int64]:
     """Blank filled gaps and remove spikes, in place. Returns the times of clipped samples."""
     samples = segment.samples
     clipped = clipped_samples(samples)
-    if blank_flat_runs(samples, round(segment.rate_hz)):
+    if blank_flat_runs(samples, max(round(segment.rate_hz), 20)):
         dead = np.isnan(samples).all()
         reason = "dead: every sample is the same" if dead else "flat stretches read as gaps"
         problems.add(Problem(segment.seed_id, reason))

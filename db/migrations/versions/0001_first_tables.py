@@ -43,7 +43,12 @@ def upgrade() -> None:
         "event",
         ["time_us", "id", "magnitude", "latitude", "longitude", "depth_km", "status"],
     )
-    op.create_index("ix_event_magnitude", "event", ["magnitude"])
+    op.create_index(
+        "ix_event_magnitude",
+        "event",
+        ["magnitude", "id", "time_us", "latitude", "longitude", "depth_km", "status"],
+    )
+    op.create_index(op.f("ix_event_updated_us"), "event", ["updated_us"])
     op.create_index(op.f("ix_event_slice_start_us"), "event", ["slice_start_us"])
     op.create_table(
         "run",
@@ -59,7 +64,6 @@ def upgrade() -> None:
         sa.Column("network", sa.Text(), nullable=False),
         sa.Column("station", sa.Text(), nullable=False),
         sa.Column("start_us", sa.BigInteger(), autoincrement=False, nullable=False),
-        sa.Column("fingerprint", sa.Text(), nullable=False),
         sa.Column("availability", sa.Double(), nullable=False),
         sa.Column("noise_db", sa.Double(), nullable=True),
         sa.PrimaryKeyConstraint("network", "station", "start_us", name=op.f("pk_station_day")),

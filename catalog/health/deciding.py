@@ -1,0 +1,34 @@
+"""A person's word on a proposed correction."""
+
+from collections.abc import Sequence
+
+from catalog.errors import HypocatError
+from catalog.remote.sds import DAY_US
+from catalog.workspace import Workspace
+from db.engine import writing
+from db.tables import correction
+
+
+def decide(
+    workspace: Workspace, ids: Sequence[int], status: str, start_us: int | None, end_us: int | None
+) -> None:
+    """A start or an end takes the place of the proposed one. The slices in the span become due."""
+    with writing(workspace.engine) as connection:
+        for number in ids:
+            own = correction.c.id == number
+            row = connection.execute(correction.select().where(own)).first()
+            if row is None or row.status == "outdated":
+                raise HypocatError(f"there is no correction {number}; see `hypocat corrections`")
+            values = {
+                "status": status,
+                "start_us": start_us or row.start_us,
+                "end_us": end_us or row.end_us,
+            }
+            if start_us and row.drift_s_per_day:
+                values["value"] = (
+                    row.value + row.drift_s_per_day * (start_us - row.start_us) / DAY_US
+                )
+            if values["start_us"] and values["end_us"] and values["start_us"] >= values["end_us"]:
+                raise HypocatError(f"correction {number} would end before it starts")
+            connection.execute(correction.update().where(own), values)
+    workspace.forget_setup()
