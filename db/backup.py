@@ -29,4 +29,8 @@ def copy_rows(source: sa.Engine, target: sa.Engine) -> None:
         for table in metadata.sorted_tables:
             rows = reader.execute(table.select().execution_options(stream_results=True))
             for page in rows.mappings().partitions(5000):
-                writer.execute(table.insert(), page)
+                writer.execute(table.insert(), list(map(dict, page)))
+            if writer.dialect.name == "postgresql" and "id" in table.c:
+                # Rows that came with their ids have not moved the sequence that gives new ones.
+                sequence = sa.func.pg_get_serial_sequence(table.name, "id")
+                writer.execute(sa.select(sa.func.setval(sequence, sa.func.max(table.c.id))))

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import sqlalchemy as sa
@@ -10,6 +10,8 @@ import sqlalchemy as sa
 from db.tables import event, magnitude, metadata, origin
 
 ORDERS = ("time", "-time", "magnitude", "-magnitude")
+_FEW = 30_000
+"""So many events are sorted in about the time that finding a page among the rest takes."""
 
 
 @dataclass(frozen=True)
@@ -35,7 +37,7 @@ class EventFilter:
     min_magnitude: float | None = None
     max_magnitude: float | None = None
     magnitude_type: str | None = None
-    """With it, the limits apply to any magnitude of this type, preferred or not."""
+    """With it, the limits apply to the preferred magnitude of this type, or else the newest."""
     min_picks: int | None = None
     min_score: int | None = None
     max_gap_deg: float | None = None
@@ -51,6 +53,22 @@ class EventFilter:
     order: str = "time"
     limit: int | None = None
     offset: int | None = None
+    through: str | None = None
+    """The column whose index is searched; that of the order unless `planned` finds a better."""
+
+    def planned(self, connection: sa.Connection) -> "EventFilter":
+        """The same filter, quicker if one of its ranges holds few of many events.
+
+        SQLite keeps no statistics that would tell it so.
+        """
+        ranges = self._ranges()
+        counts = {}
+        for name, limits in ranges.items():
+            if conditions := list(_between(event.c[name], *limits)):
+                within = sa.select(event.c[name]).where(*conditions).limit(_FEW).subquery()
+                counts[name] = connection.scalar(sa.select(sa.func.count()).select_from(within))
+        count, name = min(((n or 0, name) for name, n in counts.items()), default=(_FEW, ""))
+        return replace(self, through=name) if count < _FEW else self
 
     def select(self, *columns: Any) -> sa.Select[Any]:
         """Columns of the event table, for the events that pass, in order."""
@@ -58,25 +76,42 @@ class EventFilter:
         return query.order_by(*self.ordering(event)).limit(self.limit).offset(self.offset)
 
     def ordering(self, events: Any) -> list[Any]:
-        keys = [events.c.magnitude if "magnitude" in self.order else events.c.time_us, events.c.id]
+        keys = [self._indexed(events, self._sorted_by), events.c.id]
         keys = [key.desc() if self.order.startswith("-") else key.asc() for key in keys]
         return [keys[0].nulls_last(), keys[1]] if "magnitude" in self.order else keys
 
+    @property
+    def _sorted_by(self) -> str:
+        return "magnitude" if "magnitude" in self.order else "time_us"
+
+    def _indexed(self, events: Any, name: str) -> Any:
+        """A sum hides the column's index from the database."""
+        return events.c[name] if name == (self.through or self._sorted_by) else events.c[name] + 0
+
+    def _ranges(self) -> dict[str, tuple[Any, Any]]:
+        """Inclusive limits on the columns that lead an index."""
+        after_us = self.updated_after_us
+        ranges: dict[str, tuple[Any, Any]] = {
+            "time_us": (self.start_us, None if self.end_us is None else self.end_us - 1),
+            "updated_us": (None if after_us is None else after_us + 1, None),
+        }
+        if self.magnitude_type is None:
+            ranges["magnitude"] = (self.min_magnitude, self.max_magnitude)
+        return ranges
+
     def _conditions(self) -> Iterator[Any]:
-        last_us = None if self.end_us is None else self.end_us - 1
-        yield from _between(event.c.time_us, self.start_us, last_us)
+        for name, limits in self._ranges().items():
+            yield from _between(self._indexed(event, name), *limits)
         yield from _between(event.c.latitude, self.min_latitude, self.max_latitude)
         yield from _between(event.c.depth_km, self.min_depth_km, self.max_depth_km)
         yield from self._on_longitude()
         yield from self._on_radius()
-        yield from self._on_magnitude()
+        yield from self._on_magnitude_type()
         yield from self._on_quality()
         if self.event_ids is not None:
             yield event.c.public_id.in_(self.event_ids)
         if self.event_types is not None:
             yield event.c.type.in_(self.event_types)
-        if self.updated_after_us is not None:
-            yield event.c.updated_us > self.updated_after_us
         if self.located:
             yield event.c.latitude.is_not(None)
         if not self.withdrawn:
@@ -93,8 +128,9 @@ class EventFilter:
     def _on_radius(self) -> Iterator[Any]:
         """By the haversine, which unlike the cosine keeps its digits at a few metres."""
         sin, cos, radian = sa.func.sin, sa.func.cos, math.pi / 180
-        north = sin((event.c.latitude - self.latitude) * (radian / 2))
-        east = sin((event.c.longitude - self.longitude) * (radian / 2))
+        # Rounded, because PostgreSQL takes a square that underflows for an error.
+        north = sin((event.c.latitude - round(self.latitude, 15)) * (radian / 2))
+        east = sin((event.c.longitude - round(self.longitude, 15)) * (radian / 2))
         scale = cos(event.c.latitude * radian) * math.cos(self.latitude * radian)
         haversine = north * north + scale * east * east
         if self.max_radius_deg is not None and (reach := self.max_radius_deg) < 180:
@@ -103,16 +139,16 @@ class EventFilter:
         if self.min_radius_deg:
             yield haversine >= math.sin(self.min_radius_deg * radian / 2) ** 2
 
-    def _on_magnitude(self) -> Iterator[Any]:
+    def _on_magnitude_type(self) -> Iterator[Any]:
         limits = (self.min_magnitude, self.max_magnitude)
         if self.magnitude_type is not None:
             of_type = sa.func.lower(magnitude.c.type) == self.magnitude_type.lower()
-            own = sa.select(magnitude.c.id).join(origin).where(origin.c.event_id == event.c.id)
-            yield own.where(of_type, *_between(magnitude.c.value, *limits)).exists()
-        elif "magnitude" in self.order:
-            yield from _between(event.c.magnitude, *limits)
-        else:  # the sum hides the index on magnitude, through which all would have to be sorted
-            yield from _between(event.c.magnitude + 0, *limits)
+            values = sa.select(magnitude.c.value).where(of_type)
+            preferred = values.where(magnitude.c.id == event.c.preferred_magnitude_id)
+            own = values.join_from(magnitude, origin).where(origin.c.event_id == event.c.id)
+            newest = own.order_by(magnitude.c.id.desc()).limit(1)
+            value = sa.func.coalesce(preferred.scalar_subquery(), newest.scalar_subquery())
+            yield from list(_between(value, *limits)) or [value.is_not(None)]
 
     def _on_quality(self) -> Iterator[Any]:
         own = origin.alias()

@@ -103,7 +103,19 @@ def _merge_events(connection: sa.Connection, result: SliceResult, provenance: Pr
             connection.execute(update.values(slice_start_us=result.start_us))
             undecided = update.where(~event.c.reviewed, event.c.status != status)
             connection.execute(undecided.values(status=status, updated_us=now_us()))
+    gone = [k.row.time_us for k in known if k.row.id in lost and k.row.status == "active"]
+    _recall_neighbours(connection, result, gone)
     return n_new
+
+
+def _recall_neighbours(connection: sa.Connection, result: SliceResult, times_us: list[int]) -> None:
+    """Make due those that may have yielded to this slice an event that it has now withdrawn."""
+    ledger = tables.ledger.c
+    for time_us in times_us:
+        if not result.start_us + BORDER_US < time_us < result.end_us - BORDER_US:
+            near = (ledger.start_us <= time_us + BORDER_US) & (ledger.end_us >= time_us - BORDER_US)
+            others = tables.ledger.update().where(near, ledger.start_us != result.start_us)
+            connection.execute(others.values(fingerprint=""))
 
 
 def _discard(connection: sa.Connection, origin_ids: list[int]) -> None:

@@ -7,7 +7,7 @@ import sqlalchemy as sa
 from db import tables
 from db.writing import insert, now_us, refresh_events
 
-EVENT_TYPES = (
+_EVENT_TYPES = (
     "not existing,not reported,earthquake,anthropogenic event,collapse,cavity collapse,"
     "mine collapse,building collapse,explosion,accidental explosion,chemical explosion,"
     "controlled explosion,experimental explosion,industrial explosion,mining explosion,"
@@ -16,12 +16,14 @@ EVENT_TYPES = (
     "other event,atmospheric event,sonic boom,sonic blast,acoustic noise,thunder,avalanche,"
     "snow avalanche,debris avalanche,hydroacoustic event,ice quake,slide,landslide,rockslide,"
     "meteorite,volcanic eruption"
-).split(",")
+)
+EVENT_TYPES = _EVENT_TYPES.split(",")
 """Those of QuakeML 1.2."""
 
-ACCEPT = {"status": "active", "reviewed": True}
+ACCEPT: dict[str, Any] = {"status": "active", "reviewed": True}
 REJECT = {"status": "rejected", "reviewed": True}
-REOPEN = {"status": "active", "reviewed": False, "origin_pinned": False}
+_UNREJECTED = sa.case((tables.event.c.reviewed, "active"), else_=tables.event.c.status)
+REOPEN = {"status": _UNREJECTED, "reviewed": False, "origin_pinned": False}
 
 
 def decide(
@@ -29,7 +31,9 @@ def decide(
 ) -> None:
     """Change the event's row, and keep a line about it."""
     if changes:
-        connection.execute(tables.event.update().where(tables.event.c.id == event_id), changes)
+        connection.execute(
+            tables.event.update().where(tables.event.c.id == event_id).values(changes)
+        )
     line = {"time_us": now_us(), "decision": decision, "note": note}
     insert(connection, tables.review, event_id=event_id, **line)
     refresh_events(connection, [event_id])
