@@ -13,7 +13,7 @@ _TEXT_HEADER = (
     "#EventID|Time|Latitude|Longitude|Depth/km|Author|Catalog|Contributor|ContributorID"
     "|MagType|Magnitude|MagAuthor|EventLocationName|EventType\n"
 )
-_BREAKS_A_ROW = re.compile(r"[|\x00-\x1f]")
+_BREAKS_A_ROW = re.compile(r"[|\x00-\x1f\x85\u2028\u2029]")
 
 
 def fdsn_text_lines(rows: Any, agency: str) -> Iterator[str]:

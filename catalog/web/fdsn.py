@@ -1,22 +1,26 @@
 """fdsnws-event 1.2."""
 
 from collections.abc import Generator, Iterable, Iterator
+from contextlib import closing
 from dataclasses import replace
 from http import HTTPStatus
 from itertools import chain
-from xml.sax.saxutils import escape, quoteattr
+from typing import Any
+from xml.sax.saxutils import quoteattr
 
 import sqlalchemy as sa
 from fastapi import APIRouter, HTTPException, Request
 from fastapi.responses import PlainTextResponse, Response, StreamingResponse
-from starlette.background import BackgroundTask
 
 from catalog.formats.event_lists import csv_lines, fdsn_text_lines, geojson_lines
-from catalog.formats.quakeml import quakeml_chunks
+from catalog.formats.quakeml import quakeml_document
+from catalog.formats.quakeml_elements import escaped
 from catalog.times import iso
 from catalog.web.parameters import PARAMETERS, Query, parse_query
 from catalog.workspace import Workspace
 from db import queries
+from db.details import event_details
+from db.filters import EventFilter
 from db.tables import event
 from db.writing import now_us
 
@@ -42,8 +46,7 @@ def query(request: Request) -> Response:
         if asked.nodata == 404:
             raise HTTPException(404, "No event matches.")
         return Response(status_code=204)
-    done = BackgroundTask(chunks.close)
-    return StreamingResponse(chain([first], chunks), 200, _HEADERS, _MEDIA[asked.format], done)
+    return _ClosingResponse(first, chunks, _MEDIA[asked.format])
 
 
 @routes.get("/version")
@@ -54,7 +57,7 @@ def version() -> Response:
 @routes.get("/catalogs")
 @routes.get("/contributors")
 def agencies(request: Request) -> Response:
-    name = escape(request.app.state.workspace().settings.service.agency)
+    name = escaped(request.app.state.workspace().settings.service.agency)
     tag = "Catalog" if request.url.path.endswith("catalogs") else "Contributor"
     return _xml(f"<{tag}s><{tag}>{name}</{tag}></{tag}s>")
 
@@ -77,19 +80,21 @@ def wadl(request: Request) -> Response:
         '<application xmlns="http://wadl.dev.java.net/2009/02"'
         ' xmlns:xs="http://www.w3.org/2001/XMLSchema">\n'
         f"<resources base={quoteattr(_base(request) + '/')}>\n"
-        f'<resource path="query"><method id="query" name="GET">\n<request>\n{parameters}</request>'
+        f'<resource path="query"><method id="query" name="GET"><doc>{_limits(request)}</doc>\n'
+        f"<request>\n{parameters}</request>"
         f'<response status="200">{kinds}</response><response status="204 400 404 413 503"/>'
         f"</method></resource>\n{others}</resources></application>"
     )
 
 
+@routes.get("")
 @routes.get("/")
-def usage() -> Response:
+def usage(request: Request) -> Response:
     names = (
         f"  {name} ({p.kind})" + f", or {p.alias}" * bool(p.alias) for name, p in PARAMETERS.items()
     )
     return PlainTextResponse(
-        f"fdsnws-event {VERSION}. `query` takes:\n\n" + "\n".join(names) + "\n"
+        f"fdsnws-event {VERSION}. {_limits(request)}\n`query` takes:\n\n" + "\n".join(names) + "\n"
     )
 
 
@@ -106,30 +111,44 @@ def error_response(request: Request, status: int, detail: str) -> Response:
     return PlainTextResponse("\n\n".join(paragraphs), status, _HEADERS)
 
 
+class _ClosingResponse(StreamingResponse):
+    """Gives the database connection back even if the client leaves before the end."""
+
+    def __init__(self, first: str, rest: Generator[str, None, None], media_type: str) -> None:
+        super().__init__(chain([first], rest), 200, _HEADERS, media_type)
+        self._rest = rest
+
+    async def __call__(self, *arguments: Any, **options: Any) -> None:
+        try:
+            await super().__call__(*arguments, **options)
+        finally:
+            self._rest.close()
+
+
 def _answer(workspace: Workspace, asked: Query) -> Generator[str, None, None]:
     """Nothing if no event matches. The count and the events come from one snapshot."""
-    service, chosen = workspace.settings.service, asked.chosen
+    service = workspace.settings.service
     with workspace.engine.connect() as connection:
-        if chosen.limit and chosen.limit <= service.max_events:
-            probe = replace(chosen, limit=1)
-        else:
-            probe = replace(chosen, limit=service.max_events + 1)
-        found = sa.select(sa.func.count()).select_from(probe.select(event.c.id).subquery())
-        count = connection.execute(found).scalar_one()
-        if count > service.max_events:
-            advice = "Narrow the query, or page with limit and offset."
-            raise HTTPException(413, f"The limit is {service.max_events} events. {advice}")
-        if count == 0:
-            return
+        chosen = asked.chosen.planned(connection)
+        _refuse_too_many(connection, chosen, service.max_events)
         if asked.format == "xml":
-            parts = quakeml_chunks(connection, chosen, asked.extent)
-        else:
-            rows = connection.execute(queries.events(chosen))
-            if asked.format == "text":
-                parts = fdsn_text_lines(rows, service.agency)
-            else:
-                parts = csv_lines(rows) if asked.format == "csv" else geojson_lines(rows)
-        yield from _gathered(parts)
+            with closing(event_details(connection, chosen, asked.extent)) as events:
+                if first := next(events, None):
+                    yield from _gathered(quakeml_document(chain([first], events), service.agency))
+            return
+        rows = connection.execute(queries.events(chosen)).freeze()
+    if rows.data and asked.format == "text":
+        yield from _gathered(fdsn_text_lines(rows(), service.agency))
+    elif rows.data:
+        yield from _gathered((csv_lines if asked.format == "csv" else geojson_lines)(rows()))
+
+
+def _refuse_too_many(connection: sa.Connection, chosen: EventFilter, most: int) -> None:
+    if chosen.limit is None or chosen.limit > most:
+        one_more = replace(chosen, limit=1, offset=(chosen.offset or 0) + most)
+        if connection.scalar(one_more.select(event.c.id)):
+            advice = "Narrow the query, or page with limit and offset."
+            raise HTTPException(413, f"The limit is {most} events. {advice}")
 
 
 def _gathered(parts: Iterable[str]) -> Iterator[str]:
@@ -141,6 +160,11 @@ def _gathered(parts: Iterable[str]) -> Iterator[str]:
             yield "".join(held)
             held, size = [], 0
     yield "".join(held)
+
+
+def _limits(request: Request) -> str:
+    most = request.app.state.workspace().settings.service.max_events
+    return f"A query may have {_LONGEST_QUERY} characters, and its answer {most} events."
 
 
 def _base(request: Request) -> str:

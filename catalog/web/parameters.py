@@ -106,7 +106,8 @@ def parse_query(pairs: Iterable[tuple[str, str]], agency: str) -> Query:
         filters["event_types"] = _event_types(given["eventtype"])
     if "eventid" in given:  # who holds an id should learn that its event was withdrawn
         names = [given["eventid"], *given["eventid"].split(",")]
-        filters |= {"event_ids": [*names, *map(event_name, names)], "withdrawn": True}
+        names += [name for name in map(event_name, names) if "\0" not in name]  # for PostgreSQL
+        filters |= {"event_ids": names, "withdrawn": True}
     if any(
         given.get(name, agency).lower() != agency.lower() for name in ("catalog", "contributor")
     ):
