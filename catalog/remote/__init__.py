@@ -17,7 +17,7 @@ class Source(Protocol):
         """Get what the server has now. Returns what could not be had, and why."""
 
     def follow(self, interval_s: float, report: Callable[[str | None], None]) -> None:
-        """Keep fetching until stopped. `report` hears of each failure, and None for new data."""
+        """Keep fetching until stopped. `report` hears of each failure, and None when data come."""
 
 
 def source_of(workspace: Workspace, stop: threading.Event) -> Source | None:

@@ -59,11 +59,12 @@ class Dataselect:
         return failures
 
     def follow(self, interval_s: float, report: Callable[[str | None], None]) -> None:
-        """Today comes first. An earlier day is asked for ever more rarely while it gains nothing."""
+        """Today comes first. An earlier day that gains nothing is asked for ever more rarely."""
         asked: dict[_Unit, tuple[float, float]] = {}  # when it last gained, when it is next due
+        failed = False
         while not self._stop.is_set():
             began, span, gained = time.monotonic(), (self._start_us(), now_us()), False
-            past_days = 0
+            past_days, answered, was_failing, failed = 0, False, failed, False
             for unit in self._units(span):
                 now, live = time.monotonic(), (unit[0] + 1) * DAY_US + 6 * _NEARLY_US > span[1]
                 since, due = asked.get(unit, (now, now))
@@ -75,10 +76,13 @@ class Dataselect:
                 try:
                     if self._fill(unit, span):
                         since, gained = now, True
+                    answered = True
                 except (RemoteError, OSError) as error:
+                    failed = True
                     report(f"{unit[1]}.{unit[2]}: {error}")
                 asked[unit] = (since, now + (now - since) / 2)
-            if gained:
+            failed |= was_failing and not answered
+            if gained or (was_failing and not failed):
                 report(None)
             self._stop.wait(began + interval_s - time.monotonic())
 

@@ -92,7 +92,9 @@ class SeedLink:
         position, failures = self._saved_position(), 0
         while not self._stop.is_set():
             try:
-                for is_new in self._stream(position, None, live=True):
+                for number, is_new in enumerate(self._stream(position, None, live=True)):
+                    if number == 0:  # once a connection: packets come too often to wake ingest
+                        report(None)
                     failures *= not is_new
             except (RemoteError, OSError) as error:
                 report(f"{self._url}: {error}")

@@ -64,7 +64,7 @@ class ServiceState:
 
     def metrics(self) -> str:
         """In Prometheus's text format."""
-        summary, lines = self.summary(), []
+        summary, lines = self.summary(), list[str]()
 
         def declare(name: str, description: str) -> None:
             kind, meaning = description.split(" ", 1)

@@ -105,6 +105,24 @@ def test_a_restarted_client_resumes_at_the_next_packet(packets, new_project, tmp
     assert resumed.startswith(f"DATA {sent:06X} 2024,03,01,00,5")
 
 
+@pytest.mark.parametrize("protocol", ["fdsn", "seedlink"])
+def test_the_end_of_an_outage_is_reported(packets, new_project, tmp_path, protocol):
+    """Also by a data centre that has nothing new."""
+    table, stop, reports = tmp_path / "stations.csv", threading.Event(), []
+    table.write_text("network,station,latitude,longitude\nSM,S01,46,8\n")
+    own = [packet for packet in packets[:200] if packet.station == "S01"]
+    with fdsn_server([], [400]) if protocol == "fdsn" else seedlink_server(own, [("drop", 2)]) as s:
+        folder = remote_project(new_project, tmp_path, stations=table, waveforms=s.url)
+        source = source_of(Workspace(folder), stop)
+        thread = threading.Thread(target=source.follow, args=(0.05, reports.append))
+        thread.start()
+        try:
+            assert wait_until(lambda: any(reports) and reports[-1] is None, 30)
+        finally:
+            stop.set()
+            thread.join()
+
+
 def test_half_a_record_left_by_a_crash_is_cut_off(packets, tmp_path):
     own = [p.content for p in packets if (p.station, p.channel) == ("S01", "HHZ")][:6]
     LocalArchive(tmp_path).add(b"".join(own[:3]))
