@@ -21,7 +21,17 @@ from locators.posterior import ELLIPSOID_68
 from locators.traveltimes import rays
 
 _OURS = ("cov_ee", "cov_en", "cov_ed", "cov_en", "cov_nn", "cov_nd", "cov_ed", "cov_nd", "cov_dd")
-_NLLOC = ("cov_xx", "cov_xy", "cov_xz", "cov_xy", "cov_yy", "cov_yz", "cov_xz", "cov_yz", "cov_zz")
+NLLOC_COVARIANCE = (
+    "cov_xx",
+    "cov_xy",
+    "cov_xz",
+    "cov_xy",
+    "cov_yy",
+    "cov_yz",
+    "cov_xz",
+    "cov_yz",
+    "cov_zz",
+)
 NLLOC_ERRORS = "model_error_s = 0.2"
 """With the default 2% and 2 s, the model error that the reference was made with."""
 NLLOC_REACH_KM = 250
@@ -68,9 +78,10 @@ def alaska() -> None:
             theirs, ours = reference.loc[name], origins.loc[name]
             mean = {key: theirs[f"mean_{key}"] for key in ("latitude", "longitude", "depth_km")}
             ratios = np.sqrt(
-                np.linalg.eigvalsh(matrix(ours, _OURS)) / np.linalg.eigvalsh(matrix(theirs, _NLLOC))
+                np.linalg.eigvalsh(matrix(ours, _OURS))
+                / np.linalg.eigvalsh(matrix(theirs, NLLOC_COVARIANCE))
             )
-            inside = ellipsoid_radius(mean, matrix(theirs, _NLLOC), ours)
+            inside = ellipsoid_radius(mean, matrix(theirs, NLLOC_COVARIANCE), ours)
             row(
                 f"alaska {name}, {label}",
                 f"at {inside:.2f} of NonLinLoc's ellipsoid; axes {np.round(ratios, 2)} of its",

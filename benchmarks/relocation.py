@@ -34,6 +34,15 @@ from locators.traveltimes import times_to_all
 THESIS_EVENTS = 9500
 
 
+def from_hypodd_m(events: pd.DataFrame) -> float:
+    """The median distance from its Calaveras hypocentres, once the centroids are aligned."""
+    frame, axes = Frame(37.29, -121.66), ["x", "y", "depth_km"]
+    reference = reference_events(DATA / "calaveras" / "reference" / "events.csv")
+    ours, theirs = (with_km(t, frame).set_index("event_id")[axes] for t in (events, reference))
+    offsets = (ours - theirs).to_numpy(float)
+    return 1000 * float(np.median(np.linalg.norm(offsets - offsets.mean(axis=0), axis=1)))
+
+
 def calaveras() -> None:
     source = DATA / "calaveras"
     with scratch() as folder:
@@ -44,13 +53,7 @@ def calaveras() -> None:
         project.relocate()
         report, cpu_s = timed(Project(folder).relocate)
         events = project.events()
-    frame, axes = Frame(37.29, -121.66), ["x", "y", "depth_km"]
-    theirs = with_km(reference_events(source / "reference" / "events.csv"), frame).set_index(
-        "event_id"
-    )
-    offsets = (with_km(events, frame).set_index("event_id")[axes] - theirs[axes]).to_numpy(float)
-    apart_m = 1000 * np.median(np.linalg.norm(offsets - offsets.mean(axis=0), axis=1))
-    fit = report.correlation
+    fit, apart_m = report.correlation, from_hypodd_m(events)
     row("calaveras", f"{report.relocated} of 308 kept; median {apart_m:.0f} m from hypoDD")
     row(
         "calaveras, correlation times",
