@@ -1,4 +1,8 @@
-"""One day of unassociated picks from central Italy, beside PyOcto if it is installed."""
+"""One day of unassociated picks from central Italy, beside PyOcto if it is installed.
+
+PyOcto needs Pyrocko for a layered model, and an older NumPy, so give it an environment of its own:
+`pip install -e . pyocto pyrocko pyarrow`.
+"""
 
 import importlib.util
 from functools import partial
@@ -76,8 +80,8 @@ def main() -> None:
         picks = pd.read_csv(ITALY / f"{name}.csv")
         events, cpu_s = hypocat(picks)
         found = match_events(events, reference_events(ITALY / "reference" / reference))["found_id"]
-        chance, peer = len(hypocat(shifted(picks))[0]), "not installed"
-        if importlib.util.find_spec("pyocto"):
+        chance, peer = len(hypocat(shifted(picks))[0]), "needs pyocto and pyrocko"
+        if all(map(importlib.util.find_spec, ("pyocto", "pyrocko"))):
             with scratch() as folder:
                 peer = "{} events, {:.0f} CPU s".format(*timed(partial(pyocto, picks, folder)))
         large = (events["n_picks"] >= 12).sum()
