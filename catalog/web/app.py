@@ -26,7 +26,7 @@ def create_app(workspace: Callable[[], Workspace], state: ServiceState) -> FastA
     for kind in (HTTPException, RequestValidationError, HypocatError, sa.exc.SQLAlchemyError):
         app.add_exception_handler(kind, _explain)
 
-    @app.get("/health")
+    @app.api_route("/health", methods=["GET", "HEAD"])
     def health() -> Response:
         with workspace().engine.connect() as connection:
             connection.execute(sa.text("SELECT 1 FROM alembic_version"))

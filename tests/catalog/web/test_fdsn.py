@@ -296,7 +296,7 @@ def test_hostile_ids_stay_text(on_each_engine):
 
 def test_a_lost_database_is_503(tmp_path):
     client = client_of(project_in(tmp_path))
-    assert client.get("/health").status_code == 200
+    assert client.get("/health").status_code == client.head("/health").status_code == 200
     (tmp_path / "catalog.sqlite").rename(tmp_path / "elsewhere")
     assert [client.get(path).status_code for path in (f"{ROOT}/query", "/health")] == [503, 503]
 
