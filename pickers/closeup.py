@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pickers._jit import Array
+from pickers._jit import Array, jit
 from pickers.detectors import (
     aic_curve,
     aic_window,
@@ -12,8 +12,9 @@ from pickers.detectors import (
     running_mean,
     threshold_window,
 )
-from pickers.envelopes import window_means
+from pickers.envelopes import window_levels
 from pickers.filters import apply_biquad, highpass, lowpass
+from pickers.logarithms import take_arcsinh, take_log
 from pickers.polarization import cichowicz, principal_direction, ray_energies
 from pickers.prediction import prediction_error, wiener_filter
 from pickers.record import Record
@@ -67,7 +68,7 @@ def s_closeup(record: Record, rough: int, p_sample: int) -> Closeup:
     if not (north.any() or east.any()):
         north = up
     # The model of what precedes S is fitted on the P coda, or on all there is when P is close.
-    coda = (int(np.clip(p_sample - rough + CENTRE, 100, CENTRE - 90)), CENTRE - 40)
+    coda = (min(max(p_sample - rough + CENTRE, 100), CENTRE - 90), CENTRE - 40)
     body = (CENTRE + 20, CENTRE + 140)
     horizontal = north**2 + east**2
     before = prediction_error(north, *coda) ** 2 + prediction_error(east, *coda) ** 2
@@ -103,11 +104,37 @@ def _describe(
     windows: Array,
     trace: Array,
 ) -> Closeup:
-    rows = CENTRE + OFFSETS[phase]
-    level = np.log10(window_means(np.stack(energies, axis=1), rows, _EDGES[phase]))
-    level -= level[:, :1, 4:].mean(axis=2, keepdims=True)
-    criteria = np.log1p(np.stack(curves, axis=1)[rows - curves_first]) / 2
-    reach = 4.0 if phase == "P" else 10.0
-    nearness = np.exp(-np.abs(rows[:, None] - windows.ravel()) / reach)
-    parts = [np.arcsinh(np.maximum(level, -3).reshape(rows.size, -1)), criteria, nearness]
-    return Closeup(np.concatenate(parts, axis=1, dtype=np.float32), windows - CENTRE, trace)
+    rows, reach = CENTRE + OFFSETS[phase], 4.0 if phase == "P" else 10.0
+    levels = window_levels(np.array(energies).T.copy(), rows, _EDGES[phase])
+    features = _features(
+        levels, np.array(curves), rows - curves_first, windows - curves_first, reach
+    )
+    return Closeup(features, windows - CENTRE, trace)
+
+
+@jit
+def _features(levels: Array, curves: Array, rows: Array, windows: Array, reach: float) -> Array:
+    """Each level against those of the three longest windows before; Akaike's criteria; and the
+    nearness to the ends of the detectors' windows."""
+    n_rows, _, n_windows, columns = levels.shape
+    n_levels, past = 2 * n_windows * columns, np.empty(columns, np.float32)
+    flat = levels.reshape(n_rows, 2 * n_windows, columns)
+    for r in range(n_rows):
+        for c in range(columns):
+            past[c] = (flat[r, 4, c] + flat[r, 5, c] + flat[r, 6, c]) / np.float32(3)
+        for w in range(2 * n_windows):
+            for c in range(columns):
+                flat[r, w, c] = max(flat[r, w, c] - past[c], np.float32(-3))
+    take_arcsinh(levels)
+    criteria = curves + np.float32(1)
+    take_log(criteria)
+    features = np.empty((n_rows, n_levels + len(curves) + windows.size), np.float32)
+    for r, own in enumerate(levels.reshape(n_rows, n_levels)):
+        for k in range(n_levels):
+            features[r, k] = own[k]
+        for k in range(len(curves)):
+            features[r, n_levels + k] = criteria[k, rows[r]] / 2
+        for k in range(windows.size):
+            apart = np.float32(abs(rows[r] - windows[k // 2, k % 2]) / reach)
+            features[r, n_levels + len(curves) + k] = np.exp(-apart)
+    return features

@@ -3,6 +3,7 @@
 import numpy as np
 
 from pickers._jit import Array, jit
+from pickers.logarithms import take_log
 
 
 @jit
@@ -48,7 +49,7 @@ def aic_curve(before: Array, after: Array, first: int, last: int) -> Array:
     remaining = np.zeros(n + 1)
     for k in range(n - 1, -1, -1):
         remaining[k] = remaining[k + 1] + after[first + k]
-    curve = np.empty(n, np.float32)
+    curve, means = np.empty(n, np.float32), np.empty((n, 2), np.float32)
     passed, lowest = 0.0, np.inf
     # Two pseudo-samples on each side keep the ends of the window from winning by chance.
     typical = 0.0
@@ -56,9 +57,12 @@ def aic_curve(before: Array, after: Array, first: int, last: int) -> Array:
         typical += before[first + k] / (n // 4)
     typical += 1e-9 * remaining[0] / n + 1e-60
     for k in range(n):
-        early = k * np.log((passed + 2 * typical) / (k + 2))
-        curve[k] = early + (n - k) * np.log((remaining[k] + 2 * typical) / (n - k + 2))
+        means[k, 0] = (passed / typical + 2) / (k + 2)
+        means[k, 1] = (remaining[k] / typical + 2) / (n - k + 2)
         passed += before[first + k]
+    take_log(means)
+    for k in range(n):
+        curve[k] = k * means[k, 0] + (n - k) * means[k, 1]
         lowest = min(lowest, curve[k])
     for k in range(n):
         curve[k] -= lowest

@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from pickers._jit import Array, jit
+from pickers._jit import Array, jit, jit_in_order, store_four
 from pickers.filters import highpass, lowpass
+from pickers.logarithms import LOG10_E, take_arcsinh, take_log
 
 BLOCK = 10
 """Samples in a block: 0.1 s at 100 Hz."""
@@ -14,8 +15,9 @@ EDGES = np.array([0, 1, 2, 4, 8, 16, 32, 64, 128])
 """Edges, in blocks, of the windows that double in length away from a candidate onset."""
 N_WINDOWS = EDGES.size - 1
 
-_SECTIONS = np.array([(*highpass(low, 100.0), *lowpass(high, 100.0)) for low, high in BANDS])
-_TINY = 1e-30
+_SECTIONS = np.array([(*highpass(low, 100.0), *lowpass(high, 100.0)) for low, high in BANDS * 4]).T
+_LANES, _BLOCKS_AT_ONCE = 4 * N_BANDS, 32
+_TINY, _SUMMED_ROWS = 1e-30, 256
 
 
 def band_energies(samples: Array) -> tuple[Array, Array]:
@@ -25,50 +27,50 @@ def band_energies(samples: Array) -> tuple[Array, Array]:
     the other one, and where both lack data the last level is held, so a gap has no edges.
     """
     energy = _filter_blocks(samples, _SECTIONS)
-    return energy, _bridge_gaps(energy)
+    if np.isnan(energy.max(initial=0)):
+        return energy, _bridge_gaps(energy)
+    return energy, np.full(len(energy), 2, np.int8)
 
 
-@jit
+@jit_in_order
 def _filter_blocks(samples: Array, sections: Array) -> Array:
-    n_blocks = samples.shape[1] // BLOCK
+    """One lane for each component and band, so that all the filters run as one vector."""
+    n_blocks, lanes = samples.shape[1] // BLOCK, sections.shape[1]
     energy = np.empty((n_blocks, 2 * N_BANDS), np.float32)
-    # One lane for each band and component, so that the inner loop becomes vector instructions.
-    lanes = 4 * N_BANDS
-    c = np.empty((10, lanes), np.float32)
-    for lane in range(lanes):
-        for k in range(10):
-            c[k, lane] = sections[lane % N_BANDS, k]
-    state = np.zeros((4, lanes), np.float32)
-    total = np.empty(lanes, np.float32)
-    x = np.zeros((BLOCK, lanes), np.float32)
-    for block in range(n_blocks):
+    c, state = np.empty((10, _LANES), np.float32), np.zeros((4, _LANES), np.float32)
+    x = np.zeros((_BLOCKS_AT_ONCE * BLOCK, _LANES), np.float32)
+    powers, zero = np.empty((_BLOCKS_AT_ONCE, _LANES), np.float32), np.float32(0)
+    for k in range(10):
+        for lane in range(lanes):
+            c[k, lane] = sections[k, lane]
+    for first in range(0, n_blocks, _BLOCKS_AT_ONCE):
+        count = min(_BLOCKS_AT_ONCE, n_blocks - first)
         for component in range(3):
-            for i in range(BLOCK):
-                for band in range(N_BANDS):
-                    x[i, component * N_BANDS + band] = samples[component, block * BLOCK + i]
-        for lane in range(lanes):
-            s0, s1, s2, s3 = state[0, lane], state[1, lane], state[2, lane], state[3, lane]
-            power = np.float32(0.0)
-            for i in range(BLOCK):
-                y = c[0, lane] * x[i, lane] + s0
-                s0 = c[1, lane] * x[i, lane] + s1 - c[3, lane] * y
-                s1 = c[2, lane] * x[i, lane] - c[4, lane] * y
-                z = c[5, lane] * y + s2
-                s2 = c[6, lane] * y + s3 - c[8, lane] * z
-                s3 = c[7, lane] * y - c[9, lane] * z
-                power += z * z
-            state[0, lane], state[1, lane], state[2, lane], state[3, lane] = s0, s1, s2, s3
-            total[lane] = power / BLOCK + _TINY
-        for lane in range(lanes):
-            if np.isnan(total[lane]):
-                for k in range(4):
-                    state[k, lane] = 0.0
-        for band in range(N_BANDS):
-            north, east = total[N_BANDS + band], total[2 * N_BANDS + band]
-            north = east if np.isnan(north) else north
-            east = north if np.isnan(east) else east
-            energy[block, band] = total[band]
-            energy[block, N_BANDS + band] = (north + east) / 2
+            row = samples[component, first * BLOCK : (first + count) * BLOCK]
+            for i in range(row.size):
+                store_four(x, i * _LANES + component * N_BANDS, row[i])
+        for block in range(count):
+            for lane in range(lanes):
+                s0, s1, s2, s3 = state[0, lane], state[1, lane], state[2, lane], state[3, lane]
+                power = zero
+                for i in range(BLOCK):
+                    value = x[np.uint64(block * BLOCK + i), lane]
+                    y = c[0, lane] * value + s0
+                    s0 = (c[1, lane] * value + s1) - c[3, lane] * y
+                    s1 = c[2, lane] * value - c[4, lane] * y
+                    z = c[5, lane] * y + s2
+                    s2 = (c[6, lane] * y + s3) - c[8, lane] * z
+                    s3 = c[7, lane] * y - c[9, lane] * z
+                    power += z * z
+                if np.isnan(power):  # after a gap the filter starts afresh
+                    s0 = s1 = s2 = s3 = zero
+                state[0, lane], state[1, lane], state[2, lane], state[3, lane] = s0, s1, s2, s3
+                powers[block, lane] = power / np.float32(BLOCK) + np.float32(_TINY)
+            for band in range(N_BANDS):
+                north, east = powers[block, N_BANDS + band], powers[block, 2 * N_BANDS + band]
+                level = east if np.isnan(north) else north if np.isnan(east) else (north + east) / 2
+                energy[np.uint64(first + block), band] = powers[block, band]
+                energy[np.uint64(first + block), N_BANDS + band] = level
     return energy
 
 
@@ -106,45 +108,81 @@ def _bridge_gaps(energy: Array) -> Array:
 
 
 @jit
-def window_means(energy: Array, rows: Array, edges: Array) -> Array:
-    """Means of `energy` in windows before and after each of `rows`: [row, side, window, column].
+def window_levels(energy: Array, rows: Array, edges: Array) -> Array:
+    """log10 of the mean `energy` in windows before and after each of the ascending `rows`.
 
-    A window that leaves the array is cut, and one wholly outside repeats its inner neighbour.
+    The result is [row, side, window, column]. A window that leaves the array is cut, and one
+    wholly outside repeats its inner neighbour.
     """
     n, columns = energy.shape
-    means = np.empty((rows.size, 2, edges.size - 1, columns), np.float32)
+    n_windows, reach = edges.size - 1, edges[-1]
+    levels = np.empty((rows.size, 2, n_windows, columns), np.float32)
+    # Running sums start afresh now and then, or a large event would drown the noise after it.
+    sums, base, top = np.zeros((2 * reach + _SUMMED_ROWS + 1, columns)), 0, -1
     for r in range(rows.size):
-        for side in range(2):
-            for w in range(edges.size - 1):
-                first = rows[r] + edges[w] if side else rows[r] - edges[w + 1]
-                last = min(first + edges[w + 1] - edges[w], n)
-                first = max(first, 0)
+        if min(rows[r] + reach, n) > top or max(rows[r] - reach, 0) < base:
+            base = min(max(rows[r] - reach, 0), n)
+            top = max(min(min(rows[r] + _SUMMED_ROWS, max(rows[-1], rows[r])) + reach, n), base)
+            for i in range(top - base):
                 for column in range(columns):
-                    if last > first:
-                        total = np.float32(0.0)
-                        for i in range(first, last):
-                            total += energy[i, column]
-                        mean = total / (last - first)
-                    elif w > 0:
-                        mean = means[r, side, w - 1, column]
-                    else:
-                        mean = energy[min(first, n - 1), column]
-                    means[r, side, w, column] = mean + _TINY
-    return means
+                    sums[i + 1, column] = sums[i, column] + energy[np.uint64(base + i), column]
+        for side in range(2):
+            for w in range(n_windows):
+                first = rows[r] + edges[w] if side else rows[r] - edges[w + 1]
+                first, last = max(first, 0), min(first + edges[w + 1] - edges[w], n)
+                if last > first:
+                    low, high, share = (
+                        np.uint64(first - base),
+                        np.uint64(last - base),
+                        1 / (last - first),
+                    )
+                    for column in range(columns):
+                        mean = (sums[high, column] - sums[low, column]) * share
+                        levels[r, side, w, column] = mean + _TINY
+                else:
+                    for column in range(columns):
+                        edge = energy[min(first, n - 1), column] + _TINY
+                        levels[r, side, w, column] = levels[r, side, w - 1, column] if w else edge
+    take_log(levels)
+    flat = levels.reshape(levels.size)
+    for i in range(flat.size):
+        flat[i] *= LOG10_E
+    return levels
 
 
+@jit
 def context_features(energy: Array, live: Array, blocks: Array) -> Array:
-    """How the energy changes around the start of each block, whatever the channel's gain."""
-    level = np.log10(window_means(energy, blocks, EDGES))
-    before = level[:, 0, 2:6].mean(axis=1)
-    onset = level[:, 1, :3].mean(axis=1)
-    body = level[:, 1, 3:5].mean(axis=1)
-    spectra = np.stack([before, onset, body], axis=1)
-    vertical, horizontal = spectra[:, :, :N_BANDS], spectra[:, :, N_BANDS:]
-    parts = (
-        level - before[:, None, None, :],
-        vertical - horizontal,
-        np.diff(vertical + horizontal, axis=2) / 4,
-        (live[blocks] - 1).astype(np.float32),
-    )
-    return np.arcsinh(np.concatenate([part.reshape(blocks.size, -1) for part in parts], axis=1))
+    """How the energy changes around the start of each block, whatever the channel's gain.
+
+    Every level against that before; then for before, onset and body the vertical against the
+    horizontals, and the slope of the spectrum; last, whether both directions have data.
+    """
+    levels, columns = window_levels(energy, blocks, EDGES), 2 * N_BANDS
+    n_levels = 2 * N_WINDOWS * columns
+    features = np.empty((blocks.size, n_levels + 3 * N_BANDS + 3 * (N_BANDS - 1) + 1), np.float32)
+    spectra = np.empty((3, columns), np.float32)
+    for r in range(blocks.size):
+        before, after, row = levels[r, 0], levels[r, 1], features[r]
+        for c in range(columns):
+            spectra[0, c] = (before[2, c] + before[3, c] + before[4, c] + before[5, c]) / 4
+            spectra[1, c] = (after[0, c] + after[1, c] + after[2, c]) / 3
+            spectra[2, c] = (after[3, c] + after[4, c]) / 2
+        for w in range(N_WINDOWS):
+            for c in range(columns):
+                row[w * columns + c] = before[w, c] - spectra[0, c]
+                row[(N_WINDOWS + w) * columns + c] = after[w, c] - spectra[0, c]
+        for k in range(3):
+            for band in range(N_BANDS):
+                vertical, horizontal = spectra[k, band], spectra[k, N_BANDS + band]
+                row[n_levels + k * N_BANDS + band] = vertical - horizontal
+                if band:
+                    rise = (
+                        vertical
+                        + horizontal
+                        - spectra[k, band - 1]
+                        - spectra[k, N_BANDS + band - 1]
+                    )
+                    row[n_levels + 3 * N_BANDS + k * (N_BANDS - 1) + band - 1] = rise / 4
+        row[-1] = live[blocks[r]] - 1
+    take_arcsinh(features)
+    return features

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from pickers._jit import Array, jit
+from pickers._jit import Array, jit, jit_in_order
 
 Biquad = tuple[float, float, float, float, float]
 """One second-order section: b0, b1, b2, a1, a2."""
@@ -37,26 +37,28 @@ def lowpass(corner_hz: float, rate_hz: float) -> Biquad:
     return bilinear((0.0, 0.0, (2 * math.pi * corner_hz) ** 2), corner_hz, BUTTERWORTH, rate_hz)
 
 
-@jit
+@jit_in_order
 def apply_biquad(samples: Array, section: Biquad) -> Array:
     """Filter one channel. After each gap (NaN) the filter starts afresh, without a step."""
     b0, b1, b2, a1, a2 = section
-    filtered = np.empty(samples.size, np.float32)
-    gain_at_rest = (b0 + b1 + b2) / (1 + a1 + a2)
-    offset = s1 = s2 = 0.0
-    running = False
-    for i in range(samples.size):
-        if np.isnan(samples[i]):
-            filtered[i] = np.nan
-            running = False
-            continue
-        if not running:
-            offset, s1, s2, running = samples[i], 0.0, 0.0, True
-        x = samples[i] - offset
-        y = b0 * x + s1
-        s1 = b1 * x + s2 - a1 * y
-        s2 = b2 * x - a2 * y
-        filtered[i] = y + gain_at_rest * offset
+    filtered, n = np.empty(samples.size, np.float32), np.uint64(samples.size)
+    gain_at_rest, one, two = (b0 + b1 + b2) / (1 + a1 + a2), np.uint64(1), np.uint64(2)
+    c1, c2 = a1 * a1 - a2, a1 * a2
+    i = np.uint64(0)
+    while i < n:
+        offset, x1, x2, y1, y2 = np.float64(samples[i]), 0.0, 0.0, 0.0, 0.0
+        rest = gain_at_rest * offset
+        # Two samples a turn, the second without waiting for the first.
+        while i + one < n and not np.isnan(samples[i] + samples[i + one]):
+            x, x_next = samples[i] - offset, samples[i + one] - offset
+            fed = b0 * x + b1 * x1 + b2 * x2
+            fed_next = b0 * x_next + b1 * x + b2 * x1 - a1 * fed
+            y2, y1 = (fed - a2 * y2) - a1 * y1, (fed_next + c2 * y2) + c1 * y1
+            filtered[i], filtered[i + one] = y2 + rest, y1 + rest
+            x1, x2, i = x_next, x, i + two
+        if i < n:  # a run's odd last sample, or a gap
+            filtered[i] = b0 * (samples[i] - offset) + b1 * x1 + b2 * x2 - a2 * y2 - a1 * y1 + rest
+            i += one
     return filtered
 
 

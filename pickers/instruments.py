@@ -1,6 +1,7 @@
 """Simulated instruments: the common short-period seismometer, and Wood and Anderson's."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -43,18 +44,20 @@ def to_short_period(samples: Array, rate_hz: float, sensor: Sensor, time_scale: 
     return apply_biquad(samples, bilinear(numerator, corner_hz, BUTTERWORTH, rate_hz))
 
 
-def wood_anderson_nm(record: Record, start_s: float, end_s: float) -> Array:
-    """Traces [3, n] of a Wood-Anderson seismometer of magnification 1, in nm."""
+def wood_anderson_nm(
+    record: Record, start_s: float, end_s: float, components: Sequence[int] = (0, 1, 2)
+) -> Array:
+    """Traces [component, n] of a Wood-Anderson seismometer of magnification 1, in nm."""
     rate_hz = record.rate_hz
     lead = round(5 * rate_hz)
     first = record.sample(start_s)
     window = record.window(first - lead, record.sample(end_s) - first + lead)
-    window[:, : lead // 3] *= np.linspace(0, 1, lead // 3, dtype=np.float32)
+    window[:, : lead // 3] *= np.arange(lead // 3, dtype=np.float32) / (lead // 3 - 1)
     w = 2 * math.pi * SHORT_PERIOD_HZ / record.time_scale
     exchange_poles = bilinear(
         (1e9, 2e9 * BUTTERWORTH * w, 1e9 * w * w), WOOD_ANDERSON_HZ, WOOD_ANDERSON_DAMPING, rate_hz
     )
     # Integration stops at 0.3 Hz, or the microseism would outgrow small earthquakes.
     integrate = bilinear((0.0, 1.0, 0.0), 0.3, BUTTERWORTH, rate_hz)
-    traces = [apply_biquad(apply_biquad(row, exchange_poles), integrate) for row in window]
-    return np.stack(traces)[:, lead:]
+    traces = [apply_biquad(apply_biquad(window[c], exchange_poles), integrate) for c in components]
+    return np.array(traces)[:, lead:]

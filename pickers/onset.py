@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from pickers._jit import Array
+from pickers._jit import Array, jit
 from pickers.calibration import Calibration
 from pickers.closeup import CENTRE, OFFSETS, Closeup
 from pickers.perceptron import sigmoid
@@ -63,11 +63,13 @@ def refine(
 
     # The mean within the best window: the mode alone is noisy, the plain mean falls between rivals.
     closeness = _CLOSENESS[phase]
-    nearby = posterior * closeness[np.argmax(closeness @ posterior)]
+    nearby = posterior * closeness[(closeness @ posterior).argmax()]
     offset = float(nearby @ offsets / nearby.sum())
-    earliest, latest = offsets[np.searchsorted(np.cumsum(posterior), (0.05, 0.95))]
+    earliest, latest = offsets[posterior.cumsum().searchsorted((0.05, 0.95))]
 
-    predictors = _predictors(phase, rough, closeup, posterior, offset)
+    seen = (posterior, offset, closeup.trace, closeup.windows)
+    shape = _shape_predictors(offsets, _TOLERANCE[phase], *seen)
+    predictors = np.array([rough.strength, rough.dominance, *shape])
     sigma_s, quality = calibration.quality[phase].assess(phase, predictors[None])
     votes, up = np.zeros(N_VOTES), None
     if phase == "P":
@@ -97,27 +99,42 @@ _CLOSENESS = {
 }
 
 
-def _predictors(
-    phase: str, rough: RoughOnset, closeup: Closeup, posterior: Array, offset: float
-) -> Array:
-    distance = np.abs(OFFSETS[phase] - offset)
-    inside = float(posterior[distance <= _TOLERANCE[phase]].sum())
+@jit
+def _shape_predictors(
+    offsets: Array, tolerance: int, posterior: Array, offset: float, trace: Array, windows: Array
+) -> tuple[float, ...]:
+    """Those of `pickers.quality.PREDICTORS` that the closer look gives."""
+    spread = inside = 0.0
+    for candidate, share in zip(offsets, posterior):
+        spread += share * (candidate - offset) ** 2
+        inside += share * (abs(candidate - offset) <= tolerance)
     pick = CENTRE + round(offset)
-    trace = closeup.trace.astype(float)
-    noise, head, body = trace[pick - 105 : pick - 5], trace[pick : pick + 15], trace[pick:][:100]
-    noise_power, body_power = noise @ noise / 100 + 1e-60, body @ body / 100 + 1e-60
-    slope = body[1:] - body[:-1]
-    earliest, latest = closeup.windows.T
-    return np.array(
-        [
-            rough.strength,
-            rough.dominance,
-            0.5 * math.log(posterior @ distance**2 + 0.5),
-            math.log((inside + 0.01) / (1.01 - inside)),
-            min(0.5 * math.log(head @ head / 15 / noise_power + 0.1), 4.0),
-            0.5 * math.log(body_power / noise_power + 0.1),
-            0.5 * math.log(body_power / (slope @ slope / 99 + 1e-60)),
-            math.log(np.abs((earliest + latest) / 2 - offset).sum() / 3 + 1),
-            math.log((latest - earliest).sum() / 3 + 1),
-        ]
+    noise, head, body = (
+        _power(trace[pick - 105 : pick - 5]),
+        _power(trace[pick : pick + 15]),
+        _power(trace[pick : pick + 100]),
     )
+    slope = 1e-60
+    for i in range(pick + 1, pick + 100):
+        slope += (np.float64(trace[i]) - trace[i - 1]) ** 2 / 99
+    disagreement = width = 0.0
+    for k in range(3):
+        disagreement += abs((windows[k, 0] + windows[k, 1]) / 2 - offset) / 3
+        width += (windows[k, 1] - windows[k, 0]) / 3
+    return (
+        0.5 * math.log(spread + 0.5),
+        math.log((inside + 0.01) / (1.01 - inside)),
+        min(0.5 * math.log(head / noise + 0.1), 4.0),
+        0.5 * math.log(body / noise + 0.1),
+        0.5 * math.log(body / slope),
+        math.log(disagreement + 1),
+        math.log(width + 1),
+    )
+
+
+@jit
+def _power(samples: Array) -> float:
+    power = 1e-60
+    for value in samples:
+        power += np.float64(value) ** 2 / samples.size
+    return power

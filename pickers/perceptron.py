@@ -18,7 +18,9 @@ class Perceptron:
         """Log-odds [row, output] for features [row, feature]."""
         values = features
         for weights, bias in self.layers[:-1]:
-            values = np.maximum(values @ weights + bias, 0)
+            values = values @ weights
+            values += bias
+            np.maximum(values, 0, out=values)
         weights, bias = self.layers[-1]
         return values @ weights + bias
 

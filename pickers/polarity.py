@@ -1,5 +1,7 @@
 """First motion, as a probability that takes the doubt about the onset's place into account."""
 
+import math
+
 import numpy as np
 
 from pickers._jit import Array, jit
@@ -18,25 +20,37 @@ def first_motion_votes(
     if not up.any():
         return np.zeros(N_VOTES)
     candidates = CENTRE + OFFSETS["P"]
-    likeliest = np.argsort(posterior)[-5:]
+    likeliest = posterior.argsort()[-5:]
     features = swing_features(up, closeup.trace, candidates[likeliest])
     as_is, flipped = model(np.concatenate([features, -features])).reshape(2, -1)
     weights = posterior[likeliest] / posterior[likeliest].sum()
-    log_odds = np.clip((as_is - flipped) / 2, -6, 6) @ weights
+    log_odds = np.maximum(np.minimum(as_is - flipped, 12), -12) @ weights / 2
     # Two samples early: from a pick on the first swing's flank, the second would come first.
     return np.array([log_odds, *_votes(closeup.trace, candidates - 2, posterior)])
 
 
+@jit
 def swing_features(plain: Array, filtered: Array, onsets: Array) -> Array:
     """The samples around each onset, against the noise and against the peak. Odd in the trace."""
-    parts = []
-    for trace in (plain, filtered):
-        noise = np.std(trace[onsets[0] - 60 : onsets[0] - 8])
-        samples = trace[onsets[:, None] + np.arange(-10, 18)]
-        samples = samples - samples[:, :7].mean(axis=1, keepdims=True)
-        peak = np.abs(samples).max(axis=1, keepdims=True) + 1e-30
-        parts += [np.arcsinh(samples / np.maximum(noise, 0.01 * peak)) / 3, samples / peak]
-    return np.concatenate(parts, axis=1)
+    before, count = 10, 28
+    features = np.empty((onsets.size, 2, 2, count), np.float32)
+    for t, trace in enumerate((plain, filtered)):
+        total = squares = 0.0
+        for value in trace[onsets[0] - 60 : onsets[0] - 8]:
+            total, squares = total + value / 52, squares + np.float64(value) ** 2 / 52
+        noise = math.sqrt(max(squares - total**2, 0))
+        for k, onset in enumerate(onsets):
+            samples, level, peak = trace[onset - before :][:count], 0.0, 1e-30
+            for value in samples[:7]:
+                level += value / 7
+            for value in samples:
+                peak = max(peak, abs(value - level))
+            for i in range(count):
+                features[k, t, 0, i] = (
+                    math.asinh((samples[i] - level) / max(noise, 0.01 * peak)) / 3
+                )
+                features[k, t, 1, i] = (samples[i] - level) / peak
+    return features.reshape(onsets.size, 4 * count)
 
 
 @jit

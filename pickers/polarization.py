@@ -51,12 +51,12 @@ def apparent_azimuth(record: Record, p_time_s: float) -> float:
 def ray_energies(window: Array, ray: Array) -> Array:
     """Energy [n, 2] along the P wave's direction (L) and across it (Q and T)."""
     energies = np.empty((window.shape[1], 2), np.float32)
+    up, north, east = np.float32(ray[0]), np.float32(ray[1]), np.float32(ray[2])
+    flat, floor = energies.reshape(energies.size), np.float32(1e-3)
     for i in range(window.shape[1]):
         z, n, e = window[0, i], window[1, i], window[2, i]
-        along = (ray[0] * z + ray[1] * n + ray[2] * e) ** 2
-        total = z * z + n * n + e * e
-        energies[i, 0] = along + 1e-3 * total
-        energies[i, 1] = max(total - along, 0.0) + 1e-3 * total
+        along, total = (up * z + north * n + east * e) ** 2, z * z + n * n + e * e
+        flat[2 * i], flat[2 * i + 1] = along + floor * total, abs(total - along) + floor * total
     return energies
 
 

@@ -43,7 +43,7 @@ class Discriminant:
         membership = self._membership(predictors)
         intercept, slope = self.sigma_line
         sigma_s = np.exp(intercept + slope * (membership @ self.typical_log_error))
-        quality = np.searchsorted(CLASS_LIMITS_S[phase], sigma_s)
+        quality = np.array(CLASS_LIMITS_S[phase]).searchsorted(sigma_s)
         risky = membership[:, -1] > _TOLERATED_BLUNDER_RISK
         return sigma_s, np.maximum(quality, 2 * risky)
 

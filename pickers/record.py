@@ -78,7 +78,7 @@ def onto_grid(
     segments: Iterable[tuple[float, float, Array]], start_s: float, rate_hz: float, count: int
 ) -> Array:
     """Lay segments of (start_s, rate_hz, samples) on one time grid, with NaN between them."""
-    channel = np.full(count, np.nan, np.float32)
+    parts = []
     for segment_start_s, segment_rate_hz, samples in segments:
         offset = (segment_start_s - start_s) * rate_hz
         step = segment_rate_hz / rate_hz
@@ -93,6 +93,11 @@ def onto_grid(
             if step > 1.1:
                 samples = apply_biquad(samples, lowpass(0.42 * rate_hz, segment_rate_hz))
             values = interpolate(samples, position, step, last - first)
+        parts.append((first, values))
+    if len(parts) == 1 and parts[0][1].size == count:
+        return parts[0][1].astype(np.float32, copy=False)
+    channel = np.full(count, np.nan, np.float32)
+    for first, values in parts:
         channel[first : first + values.size] = values
     return channel
 
@@ -100,10 +105,11 @@ def onto_grid(
 @jit
 def _cut(samples: Array, first: int, count: int) -> Array:
     window = np.zeros((3, count), np.float32)
+    low, high = max(first, 0), max(min(first + count, samples.shape[1]), 0)
     for component in range(3):
-        for i in range(max(first, 0), min(first + count, samples.shape[1])):
-            if not np.isnan(samples[component, i]):
-                window[component, i - first] = samples[component, i]
+        source, target = samples[component, low:high], window[component, low - first :]
+        for i in range(source.size):
+            target[i] = 0 if np.isnan(source[i]) else source[i]
     return window
 
 

@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from pickers._jit import Array
+from pickers._jit import Array, jit
 from pickers.closeup import p_direction
-from pickers.envelopes import BLOCK, N_BANDS, context_features, window_means
+from pickers.envelopes import BLOCK, N_BANDS, context_features, window_levels
+from pickers.logarithms import LOG10_E, take_arcsinh, take_log
 from pickers.polarization import ray_energies
 from pickers.record import Record
 
@@ -17,39 +18,66 @@ def s_features(record: Record, p_sample: int, blocks: Array) -> Array:
 
     S is seldom followed by something much larger, nor preceded by it, and moves across the ray.
     """
-    n_blocks = record.live.size
     p_block = min(max(round(p_sample / BLOCK), 0), int(blocks[0]))
-    energy = record.energy[p_block : min(blocks[-1] + _LOOK_AHEAD, n_blocks)]
-    noise = record.energy[max(p_block - 30, 0) : max(p_block - 2, 1)].mean(axis=0)
-    # Each band counts by how far the event rises above the noise in it.
-    peak = energy.max(axis=0)
-    weights = np.clip(1 - 10 * noise / peak, 0.02, 1) / np.sqrt(peak / peak.max())
-    weights = weights[:N_BANDS] + weights[N_BANDS:]
-    directions = energy.reshape(-1, 2, N_BANDS) @ weights
-    rows = blocks - p_block
-
-    smooth = _mean_ahead(directions, 5)
-    here = smooth[rows]
-    behind = np.maximum(rows - 5, 0)
-    largest_before = np.maximum.accumulate(smooth)[behind]
-    largest_after = np.maximum.accumulate(smooth[::-1])[::-1][rows]
-    mean_before = np.cumsum(directions, axis=0, dtype=float)[np.maximum(rows - 1, 0)]
-    mean_before /= np.maximum(rows, 1)[:, None]
-    levels = (largest_before, largest_after, mean_before, smooth[0], noise.reshape(2, -1) @ weights)
-    relative = [np.log10(level / here) for level in levels]
-    relative.append(np.log10(largest_after / largest_before))
-
+    relative = _against_the_event(record.energy, p_block, blocks)
     first = int(blocks[0]) - _RAY_EDGES[-1]
     count = int(blocks[-1]) + _RAY_EDGES[-1] - first
     ray = ray_energies(record.window(first * BLOCK, count * BLOCK), p_direction(record, p_sample))
-    ray = np.log10(window_means(ray, (blocks - first) * BLOCK, _RAY_EDGES * BLOCK))
+    ray = window_levels(ray, (blocks - first) * BLOCK, _RAY_EDGES * BLOCK)
     across = (ray[..., 1] - ray[..., 0]).reshape(blocks.size, -1) * (record.live[blocks, None] - 1)
-
-    delay = np.log10((rows[:, None] + 1) / 30)
-    extra = np.arcsinh(np.concatenate([*relative, across, 2 * delay], axis=1, dtype=np.float32))
+    delay = np.log10((blocks[:, None] - p_block + 1) / 30, dtype=np.float32)
+    extra = np.concatenate([relative, across, 2 * delay], axis=1)
+    take_arcsinh(extra)
     return np.concatenate([context_features(record.energy, record.live, blocks), extra], axis=1)
 
 
-def _mean_ahead(values: Array, length: int) -> Array:
-    padded = np.concatenate([values, np.repeat(values[-1:], length - 1, axis=0)])
-    return np.mean([padded[lag : lag + len(values)] for lag in range(length)], axis=0)
+@jit
+def _against_the_event(energy: Array, p_block: int, blocks: Array) -> Array:
+    """For the vertical and the horizontals: log10 of the largest level since P, the largest to
+    come, the mean since P, P's own and the noise's, each over the block's; then of the second
+    over the first."""
+    event = energy[p_block : blocks[-1] + _LOOK_AHEAD]
+    levels, noise = _weighted_levels(event, energy[max(p_block - 30, 0) : max(p_block - 2, 1)])
+    n, ratios = len(event), np.empty((blocks.size, 6, 2), np.float32)
+    smooth, before, after, summed = np.empty(n), np.empty(n), np.empty(n), np.empty(n)
+    for d in range(2):
+        for i in range(n):
+            smooth[i] = 0.0
+            for lag in range(5):
+                smooth[i] += levels[min(i + lag, n - 1), d] / 5
+            before[i] = max(before[i - 1], smooth[i]) if i else smooth[i]
+            summed[i] = levels[i, d] + (summed[i - 1] if i else 0)
+        for i in range(n - 1, -1, -1):
+            after[i] = max(after[i + 1], smooth[i]) if i < n - 1 else smooth[i]
+        for r in range(blocks.size):
+            i = blocks[r] - p_block
+            since, mean = before[max(i - 5, 0)], summed[max(i - 1, 0)] / max(i, 1)
+            for k, level in enumerate((since, after[i], mean, smooth[0], noise[d])):
+                ratios[r, k, d] = level / smooth[i]
+            ratios[r, 5, d] = after[i] / since
+    take_log(ratios)
+    return ratios.reshape(blocks.size, 12) * LOG10_E
+
+
+@jit
+def _weighted_levels(event: Array, quiet: Array) -> tuple[Array, Array]:
+    """[block, direction] and that of the noise. Each band counts by how far the event tops it."""
+    peak, noise, highest = np.zeros(2 * N_BANDS), np.zeros(2 * N_BANDS), 0.0
+    for column in range(2 * N_BANDS):
+        for i in range(len(event)):
+            peak[column] = max(peak[column], event[i, column])
+        for i in range(len(quiet)):
+            noise[column] += quiet[i, column] / len(quiet)
+        highest = max(highest, peak[column])
+    levels, floor = np.zeros((len(event), 2)), np.zeros(2)
+    for band in range(N_BANDS):
+        weight = 0.0
+        for column in (band, band + N_BANDS):
+            weight += max(1 - 10 * noise[column] / peak[column], 0.02) * np.sqrt(
+                highest / peak[column]
+            )
+        for d in range(2):
+            floor[d] += weight * noise[d * N_BANDS + band]
+            for i in range(len(event)):
+                levels[i, d] += weight * event[i, d * N_BANDS + band]
+    return levels, floor

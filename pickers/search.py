@@ -4,11 +4,12 @@ Every block of a search window is a trial placement of the noise and signal wind
 model gives each its odds; these times the prior make a posterior, whose peak gets a closer look.
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
-from pickers._jit import Array
+from pickers._jit import Array, jit
 from pickers.calibration import Calibration
 from pickers.closeup import p_closeup, s_closeup
 from pickers.envelopes import BLOCK, context_features
@@ -47,11 +48,11 @@ def detect(
     for lead in range(-2, 6):  # STA/LTA is late
         candidate[np.clip(triggered - lead, 0, candidate.size - 1)] = True
     blocks = np.flatnonzero(candidate & record.usable)
-    probability = np.zeros((candidate.size, 2), np.float32)
-    probability[blocks] = sigmoid(_detector_log_odds(record, calibration, blocks))
-    either = probability.sum(axis=1)
+    probability = np.zeros((2, candidate.size), np.float32)
+    probability[:, blocks] = sigmoid(_detector_log_odds(record, calibration, blocks)).T
+    either = probability[0] + probability[1]
     peaks = _peaks(either, min_probability / 3, 4)
-    as_p, as_s = (_presence(probability[:, k], peaks, phase) for k, phase in enumerate("PS"))
+    as_p, as_s = (_presence(own, peaks, ONSET_SIGMA_BLOCKS[k]) for own, k in zip(probability, "PS"))
     kept = as_p + as_s >= min_probability
     peaks = peaks[kept]
     shoulders = either[peaks[:, None] + np.arange(-1, 2)]
@@ -183,39 +184,79 @@ def _around(record: Record, expected_s: float, sigma_s: float, first: int) -> tu
     centre = (expected_s - record.start_s) / record.block_s
     sigma = max(sigma_s / record.block_s, 1.0)
     first = max(first, int(centre - _SEARCH_SIGMAS * sigma), 0)
-    last = max(int(centre + _SEARCH_SIGMAS * sigma) + 2, 0)
-    blocks = first + np.flatnonzero(record.usable[first:last])
-    return blocks, np.log(0.375 / sigma) - 2.5 * np.log1p(((blocks - centre) / sigma) ** 2 / 4)
+    last = min(int(centre + _SEARCH_SIGMAS * sigma) + 2, record.usable.size)
+    return _with_prior(record.usable, min(first, record.usable.size), last, centre, sigma)
+
+
+@jit
+def _with_prior(
+    usable: Array, first: int, last: int, centre: float, sigma: float
+) -> tuple[Array, Array]:
+    blocks, log_prior, n = (
+        np.empty(max(last - first, 0), np.int64),
+        np.empty(max(last - first, 0)),
+        0,
+    )
+    for block in range(first, last):
+        if usable[block]:
+            blocks[n] = block
+            log_prior[n] = math.log(0.375 / sigma) - 2.5 * math.log1p(
+                ((block - centre) / sigma) ** 2 / 4
+            )
+            n += 1
+    return blocks[:n], log_prior[:n]
 
 
 def _most_likely(
     blocks: Array, log_odds: Array, log_prior: Array, phase: str, max_dominance: float = 4.0
 ) -> RoughOnset:
     """The few blocks that hold most of the posterior."""
-    reach = round(ONSET_SIGMA_BLOCKS[phase])
-    log_posterior = log_odds + log_prior
-    posterior = np.exp(np.minimum(log_posterior.astype(float), 30))
-    summed = np.convolve(posterior, np.hanning(2 * reach + 3)[1:-1])[reach:-reach]
-    best = int(np.argmax(summed))
-    near = np.abs(blocks - blocks[best]) <= 2 * reach + 1
-    own = posterior[near].sum()
-    rivals = max(posterior.sum() - own, 0) + _NO_ONSET * np.exp(log_prior.max())
+    log_posterior, sigma = log_odds + log_prior, ONSET_SIGMA_BLOCKS[phase]
+    best, own, rivals = _posterior_peak(blocks, log_posterior, round(sigma))
+    rivals += _NO_ONSET * math.exp(log_prior.max())
     return RoughOnset(
         sample=int(blocks[best]) * BLOCK,
-        probability=float(_presence(sigmoid(log_odds), np.array([best]), phase)[0]),
-        strength=float(log_odds[max(best - 1, 0) : best + 2].max()),
-        dominance=float(np.clip(np.log(own / rivals + 1e-9), -4, min(max_dominance, 4.0))),
+        probability=float(
+            _presence(sigmoid(log_odds.astype(np.float32)), np.array([best]), sigma)[0]
+        ),
+        strength=float(max(log_odds[max(best - 1, 0) : best + 2].tolist())),
+        dominance=min(max(math.log(own / rivals + 1e-9), -4.0), max_dominance, 4.0),
         samples=blocks * BLOCK,
         log_posterior=log_posterior,
     )
 
 
-def _presence(probability: Array, peaks: Array, phase: str) -> Array:
+@jit
+def _posterior_peak(blocks: Array, log_posterior: Array, reach: int) -> tuple[int, float, float]:
+    """Where it is highest under a Hann window; its mass near there, and elsewhere."""
+    posterior, summed = np.empty(blocks.size), np.zeros(blocks.size)
+    for i in range(blocks.size):
+        posterior[i] = math.exp(min(log_posterior[i], 30))
+    for lag in range(-reach, reach + 1):
+        weight = math.cos(math.pi * lag / (2 * reach + 2)) ** 2
+        for i in range(max(-lag, 0), blocks.size - max(lag, 0)):
+            summed[i] += weight * posterior[i + lag]
+    best, own, rivals = 0, 0.0, 0.0
+    for i in range(blocks.size):
+        best = i if summed[i] > summed[best] else best
+    for i in range(blocks.size):
+        if abs(blocks[i] - blocks[best]) <= 2 * reach + 1:
+            own += posterior[i]
+        else:
+            rivals += posterior[i]
+    return best, own, rivals
+
+
+@jit
+def _presence(probability: Array, peaks: Array, sigma: float) -> Array:
     """The probability of an onset near each peak: its area, as an emergent one is low and wide."""
-    sigma = ONSET_SIGMA_BLOCKS[phase]
-    reach = round(3 * sigma)
-    area = np.convolve(probability, np.ones(2 * reach + 1))[peaks + reach]
-    return np.clip(area / (sigma * np.sqrt(2 * np.pi)), 1e-6, 0.99)
+    reach, presence = round(3 * sigma), np.empty(peaks.size)
+    for k, peak in enumerate(peaks):
+        area = 0.0
+        for i in range(max(peak - reach, 0), min(peak + reach + 1, probability.size)):
+            area += probability[i]
+        presence[k] = min(max(area / (sigma * math.sqrt(2 * math.pi)), 1e-6), 0.99)
+    return presence
 
 
 def _peaks(values: Array, lowest: float, separation: int) -> Array:

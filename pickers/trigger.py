@@ -34,29 +34,32 @@ def trigger_blocks(record: Record, settings: TriggerSettings) -> Array:
     if not record.usable.any():
         return np.empty(0, np.int64)
     ratio = sta_lta(record, settings)
-    quantile = np.quantile(ratio[record.usable], settings.quantile)
-    threshold = np.clip(quantile, settings.min_threshold, settings.max_threshold)
-    climbing = np.diff(ratio, prepend=ratio[0]) > 0
-    return np.flatnonzero((ratio > threshold) & climbing & record.usable)
+    high = np.flatnonzero((ratio > settings.min_threshold) & record.usable)
+    above_quantile = int((1 - settings.quantile) * (np.count_nonzero(record.usable) - 1))
+    quantile = np.sort(ratio[high])[-1 - above_quantile] if above_quantile < high.size else 0
+    threshold = min(max(quantile, settings.min_threshold), settings.max_threshold)
+    return high[(ratio[high] > threshold) & (ratio[high] > ratio[high - 1])]
 
 
 @jit
 def _recursive_ratio(energy: Array, short_weight: float, long_weight: float) -> Array:
     n_blocks, columns = energy.shape
-    ratio = np.ones(n_blocks, np.float32)
-    short, long = np.zeros(columns), np.zeros(columns)
-    each = np.empty(columns)
+    ratio, each = np.empty(n_blocks, np.float32), np.empty(2 * N_BANDS, np.float32)
+    short, long = np.zeros(2 * N_BANDS, np.float32), np.zeros(2 * N_BANDS, np.float32)
     for block in range(n_blocks):
         # Plain means until the windows have filled: no blind time at a record's start.
-        a, b = max(short_weight, 1 / (block + 1)), max(long_weight, 1 / (block + 1))
+        a = np.float32(max(short_weight, 1 / (block + 1)))
+        b = np.float32(max(long_weight, 1 / (block + 1)))
         for column in range(columns):
-            short[column] += a * (energy[block, column] - short[column])
-            long[column] += b * (energy[block, column] - long[column])
+            recent = short[column] + a * (energy[block, column] - short[column])
+            usual = long[column] + b * (energy[block, column] - long[column])
             # Let the long average follow a decaying coda down, or it hides the next event.
-            if short[column] < 0.3 * long[column]:
-                long[column] += 4 * b * (short[column] - long[column])
-            each[column] = short[column] / long[column]
-        for column in range(columns - 1):
-            if (column + 1) % N_BANDS:
-                ratio[block] = max(ratio[block], (each[column] + each[column + 1]) / 2)
+            if recent < np.float32(0.3) * usual:
+                usual += np.float32(4) * b * (recent - usual)
+            short[column], long[column], each[column] = recent, usual, recent / usual
+        highest = np.float32(2)
+        for band in range(N_BANDS - 1):
+            highest = max(highest, each[band] + each[band + 1])
+            highest = max(highest, each[N_BANDS + band] + each[N_BANDS + band + 1])
+        ratio[block] = highest / np.float32(2)
     return ratio

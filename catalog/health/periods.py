@@ -183,9 +183,7 @@ def _measure(setup: Setup, design: Design, start_us: int, paths: list[str]) -> P
     sums: dict[tuple[int, int], Any] = {}
     for hour_us in range(start_us, start_us + design.period_us, _HOUR_US):
         spectra: dict[int, dict[int, Array]] = defaultdict(dict)
-        for code, segments in setup.reader.segments(
-            paths, (hour_us, hour_us + _HOUR_US), set()
-        ).items():
+        for code, segments in setup.reader.segments(paths, (hour_us, hour_us + _HOUR_US), set()):
             if (codes := setup.stations.match(*code.split("."))) is None:
                 continue
             number, alive = (

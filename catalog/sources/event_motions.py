@@ -40,7 +40,7 @@ def read_motions(
     span_us = (start_us, source.time_us + round((length_s + 10) * 1e6))
     arrivals = _arrivals(setup, source, farthest_km)
     stations, rows, rejected = [], [], {}
-    for code, segments in sorted(setup.reader.segments(paths, span_us, set()).items()):
+    for code, segments in setup.reader.segments(paths, span_us, set()):
         network, station = code.split(".")
         receiver = setup.stations.receiver_at(network, station, source.time_us)
         if receiver is None or receiver not in arrivals:

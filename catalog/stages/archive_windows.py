@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 from catalog.errors import TooFewError
 from catalog.progress import Progress
@@ -10,32 +11,41 @@ from catalog.waveforms.assemble import Recording
 from catalog.workspace import Workspace
 
 
+class Excerpt(NamedTuple):
+    """What to read of one slice: from a margin before the first time to one after the last."""
+
+    paths: list[str]
+    span_us: tuple[int, int]
+    zero_us: int
+
+
 def required_holdings(workspace: Workspace, progress: Progress) -> Holdings:
     if workspace.settings.waveforms.path is None:
         raise TooFewError("this needs waveforms: set waveforms.path in hypocat.toml")
     return workspace.holdings(progress)
 
 
+def excerpts_around(
+    workspace: Workspace, times_us: Sequence[int], progress: Progress
+) -> list[tuple[list[int], Excerpt]]:
+    """For each slice with data, which of the times fall in it."""
+    holdings, (length_us, margin_us) = required_holdings(workspace, progress), workspace.slicing
+    by_slice, excerpts = defaultdict(list), []
+    for index, time_us in enumerate(times_us):
+        by_slice[time_us // length_us].append(index)
+    for number in sorted(by_slice.keys() & holdings.checksums.keys()):
+        own = [times_us[index] for index in by_slice[number]]
+        span_us = (min(own) - margin_us, max(own) + margin_us)
+        paths = workspace.paths(holdings, span_us)
+        excerpts.append((by_slice[number], Excerpt(paths, span_us, number * length_us)))
+    return excerpts
+
+
 def recordings_around(
     workspace: Workspace, times_us: Sequence[int], progress: Progress
 ) -> Iterator[tuple[list[int], list[Recording], int]]:
-    """A slice at a time: which of the times fall in it, its recordings, and their clocks' zero.
-
-    The recordings reach one margin beyond the first and the last of those times.
-    """
-    holdings = required_holdings(workspace, progress)
-    length_us, margin_us = workspace.slicing
-    by_slice = defaultdict(list)
-    for index, time_us in enumerate(times_us):
-        by_slice[time_us // length_us].append(index)
-    for done, (number, indices) in enumerate(sorted(by_slice.items()), 1):
-        if number in holdings.checksums:
-            own = [times_us[index] for index in indices]
-            span_us, zero_us = (min(own) - margin_us, max(own) + margin_us), number * length_us
-            paths = workspace.paths(holdings, span_us)
-            yield (
-                indices,
-                workspace.setup.reader.recordings(paths, span_us, zero_us, set()),
-                zero_us,
-            )
-        progress("Reading waveforms", done, len(by_slice))
+    """A slice at a time: which of the times fall in it, its recordings, and their clocks' zero."""
+    excerpts = excerpts_around(workspace, times_us, progress)
+    for done, (indices, excerpt) in enumerate(excerpts, 1):
+        yield indices, workspace.setup.reader.recordings(*excerpt, set()), excerpt.zero_us
+        progress("Reading waveforms", done, len(excerpts))

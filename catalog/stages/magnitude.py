@@ -71,13 +71,15 @@ def _read_station(
         yield blank._replace(channel=recording.channel_for("S"), rejected="no response")
         return
     start_s, end_s = p_s - _NOISE_S, s_s + 2 * record.time_scale + 0.6 * (s_s - p_s)
-    traces = np.abs(wood_anderson_nm(record, start_s, end_s))
+    traces = np.abs(wood_anderson_nm(record, start_s, end_s, components))
     onset = round((_NOISE_S - 0.1) * record.rate_hz)
-    clipped = np.any((recording.clipped_s > p_s) & (recording.clipped_s < end_s))
-    for component in components:
-        peak = onset + int(np.argmax(traces[component, onset:]))
-        amplitude_nm = max(float(traces[component, peak]), 1e-9)
-        snr = amplitude_nm / max(float(traces[component, :onset].max()), 1e-9)
+    clipped = recording.clipped_s.size and np.any(
+        (recording.clipped_s > p_s) & (recording.clipped_s < end_s)
+    )
+    for component, trace in zip(components, traces):
+        peak = onset + int(trace[onset:].argmax())
+        amplitude_nm = max(float(trace[peak]), 1e-9)
+        snr = amplitude_nm / max(float(trace[:onset].max()), 1e-9)
         value = local_magnitude(amplitude_nm, distance_km, settings)
         value += settings.station_corrections.get(site.code, 0)
         value += 0 if component else settings.vertical_correction

@@ -108,7 +108,7 @@ class Assembler:
             for span in _without([(start_us, end_us)], taken):
                 taken.append(span)
                 part = segment.between(*span)
-                if part.samples.size > 1 and not np.isnan(np.fmax.reduce(part.samples)):
+                if part.samples.size > 1 and not part.is_blank:
                     yield _Piece(part, epoch, clipped_us)
         if any(end - start > 1_000_000 for start, end in _without([whole], taken)):
             reason = "outside the station's epochs" if epochs else "not in the station list"
@@ -205,7 +205,7 @@ def _rotate(
     Each channel first takes the free axis nearest to it. True rotation replaces that wherever
     the channels it needs all have data, so a gap in one does not spread to the others.
     """
-    samples = np.full((3, channels[0].size), np.nan, np.float32)
+    samples = np.empty((3, channels[0].size), np.float32)
     nearest = [-1, -1, -1]
     for index in np.argsort(-np.abs(directions).max(axis=1), kind="stable"):
         axes = [0] if abs(directions[index, 0]) > 0.8 else [1, 2, 0]
@@ -219,6 +219,7 @@ def _rotate(
         else:  # the same axis in another epoch, as after a correction of its azimuth
             np.copyto(samples[axis], signed, where=np.isnan(samples[axis]))
     axes = [axis for axis in range(3) if nearest[axis] >= 0]
+    samples[np.less(nearest, 0)] = np.nan
     basis = directions[[nearest[axis] for axis in axes]][:, axes]
     if np.abs(np.diag(basis)).min() < 0.9999 and abs(np.linalg.det(basis)) > 0.5:
         measured = np.stack([channels[nearest[axis]] for axis in axes])

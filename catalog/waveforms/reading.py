@@ -24,35 +24,38 @@ class Reader:
         self, paths: Sequence[str], span_us: tuple[int, int], zero_us: int, problems: set[Problem]
     ) -> list[Recording]:
         """Ready for the pickers. Their clocks read zero at `zero_us`."""
-        by_station, recordings = self.segments(paths, span_us, problems), []
-        rate_hz, units = self.settings.rate_hz, self.settings.units
+        recordings, rate_hz, units = [], self.settings.rate_hz, self.settings.units
         assembler = Assembler(self.stations, zero_us, rate_hz, units, self.corrections)
-        for code in sorted(by_station):
+        for code, segments in self.segments(paths, span_us, problems):
             try:
-                recordings += assembler.recordings(by_station.pop(code), problems)
+                recordings += assembler.recordings(segments, problems)
             except (ArithmeticError, ValueError, IndexError) as error:
                 problems.add(Problem(code, f"records could not be assembled: {error}"))
         return recordings
 
     def segments(
         self, paths: Sequence[str], span_us: tuple[int, int], problems: set[Problem]
-    ) -> dict[str, list[Segment]]:
-        """Raw samples at their true times, by station code."""
-        clocks = [c for c in self.corrections if c.kind == "clock"]
-        reach_us = self.clock_reach_us(span_us)
-        by_station: dict[str, list[Segment]] = defaultdict(list)
-        for path in paths:
-            for read in read_span(
-                Path(path), span_us[0] - reach_us, span_us[1] + reach_us, problems
+    ) -> Iterator[tuple[str, list[Segment]]]:
+        """Each station's code and raw samples, at their true times. One is decoded at a time."""
+        reach_us, by_station = self.clock_reach_us(span_us), defaultdict(list)
+        for path in map(Path, paths):
+            for seed_id, load in read_span(
+                path, span_us[0] - reach_us, span_us[1] + reach_us, problems
             ):
-                if any(fnmatchcase(read.seed_id, pattern) for pattern in self.settings.exclude):
-                    continue
-                parts = [read]
-                for clock in (c for c in clocks if c.concerns(read.seed_id)):
+                if not any(fnmatchcase(seed_id, pattern) for pattern in self.settings.exclude):
+                    by_station[seed_id.rsplit(".", 2)[0]].append((seed_id, load))
+        for code in sorted(by_station):
+            segments = []
+            for seed_id, load in by_station.pop(code):
+                parts = load()
+                for clock in (
+                    c for c in self.corrections if c.kind == "clock" and c.concerns(seed_id)
+                ):
                     parts = [timed for part in parts for timed in _retimed(part, clock)]
-                cut = (part.between(*span_us) for part in parts)
-                by_station[read.station_code] += [part for part in cut if part.samples.size]
-        return by_station
+                cuts = (part.between(*span_us) for part in parts)
+                segments += [cut for cut in cuts if cut.samples.size]
+            if segments:
+                yield code, segments
 
     def clock_reach_us(self, span_us: tuple[int, int]) -> int:
         """How far outside a span its samples may be stamped."""

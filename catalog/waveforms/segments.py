@@ -32,6 +32,10 @@ class Segment:
     def end_us(self) -> int:
         return self.time_us(self.samples.size)
 
+    @property
+    def is_blank(self) -> bool:
+        return bool(np.isnan(self.samples[0]) and np.isnan(self.samples).all())
+
     def time_us(self, sample: int) -> int:
         return self.start_us + round(sample * 1e6 / self.rate_hz)
 
@@ -62,10 +66,14 @@ def from_stream(stream: Iterable[Any]) -> Iterator[Segment]:
     for trace in stream:
         stats = trace.stats
         if trace.data.dtype.kind in "iuf" and is_seismic(stats.channel, stats.sampling_rate):
-            # Single precision would lose the signal on a large offset.
             samples = np.ma.filled(trace.data.astype(np.float64), np.nan)
             if trace.data.dtype.kind == "f":
                 samples[np.isinf(samples)] = np.nan
+            # Single precision is faster, but would lose the signal on a large offset.
+            if np.array_equal(
+                single := samples.clip(-1e30, 1e30).astype(np.float32), samples, True
+            ):
+                samples = single
             codes = (stats.network, stats.station, stats.location, stats.channel)
             seed_id = ".".join(code.replace(".", "_") for code in codes)
             yield Segment(seed_id, stats.starttime.ns // 1000, float(stats.sampling_rate), samples)
@@ -87,7 +95,7 @@ def join(segments: list[Segment], problems: set[Problem]) -> list[Segment]:
                 continue
             if _continues(runs[-1], segment, round(missing)):
                 ends = (last.samples[-1], segment.samples[0])
-                bridge = np.linspace(*ends, round(missing) + 2)[1:-1]
+                bridge = np.linspace(*ends, round(missing) + 2, dtype=last.samples.dtype)[1:-1]
                 if bridge.size:
                     runs[-1].append(replace(last, start_us=last.end_us, samples=bridge))
                 runs[-1].append(segment)
@@ -102,7 +110,7 @@ def clean(segment: Segment, problems: set[Problem]) -> NDArray[np.int64]:
     samples = segment.samples
     clipped = clipped_samples(samples)
     if blank_flat_runs(samples, max(round(segment.rate_hz), 20)):
-        dead = np.isnan(samples).all()
+        dead = segment.is_blank
         reason = "dead: every sample is the same" if dead else "flat stretches read as gaps"
         problems.add(Problem(segment.seed_id, reason))
     if remove_spikes(samples):
