@@ -16,6 +16,8 @@ from db.writing import add_event, add_solutions, now_us, paged, refresh_events
 
 BORDER_US = 10_000_000
 """How far beyond its ends a slice reports events."""
+RECALLED = ""
+"""The fingerprint of a slice that a neighbour has made due."""
 _SAME_PICK_US = 300_000
 _SAME_ORIGIN_US = 1_500_000
 _SAME_PLACE_DEG = 0.15
@@ -115,7 +117,7 @@ def _recall_neighbours(connection: sa.Connection, result: SliceResult, times_us:
         if not result.start_us + BORDER_US < time_us < result.end_us - BORDER_US:
             near = (ledger.start_us <= time_us + BORDER_US) & (ledger.end_us >= time_us - BORDER_US)
             others = tables.ledger.update().where(near, ledger.start_us != result.start_us)
-            connection.execute(others.values(fingerprint=""))
+            connection.execute(others.values(fingerprint=RECALLED))
 
 
 def _discard(connection: sa.Connection, origin_ids: list[int]) -> None:

@@ -82,7 +82,9 @@ def relocate(
     kinds = (slice(0, catalog.time_s.size), slice(catalog.time_s.size, None))
     links, ground_km = _links(data, n_events, len(table.receivers)), _ground_km(table, sources)
     current = sources.copy()
-    current[:, 2] = np.clip(current[:, 2], ground_km, table.depths_km[-1])
+    current[:, 2] = _grounded(sources[:, 2], ground_km, links.pair_events).clip(
+        max=table.depths_km[-1]
+    )
     start, weight = current.copy(), np.ones(data.time_s.size)
     before = _residuals(data, links, trace(table, links.ray_keys, current))
     cluster = _clusters(links, weight, n_events)
@@ -116,22 +118,45 @@ def relocate(
     cluster = _clusters(links, weight, n_events)
     covariance = None
     if bootstraps:
-        rng, shifts = np.random.default_rng(0), np.empty((bootstraps, n_events, 4))
-        for shift in shifts:
-            # A pick's error enters every pair that uses it, so signs are drawn by ray, not by time.
-            signs = rng.choice([-1.0, 1.0], len(traced))
-            pull = np.bincount(links.rays[0], weight**2 * after, len(traced))
-            pull -= np.bincount(links.rays[1], weight**2 * after, len(traced))
-            side = np.zeros((n_events, 4))
-            np.add.at(side, links.ray_keys[:, 0], (signs * pull)[:, None] * traced[:, :4])
-            shift[:] = solve(diagonal, off, links.pair_events, side)
-        for members in (cluster == number for number in range(cluster.max() + 1)):
-            shifts[:, members] -= shifts[:, members].mean(axis=1, keepdims=True)
-        covariance = np.einsum("bei,bej->eij", shifts, shifts) / bootstraps
+        covariance = _bootstrap(
+            links, traced, weight**2 * after, (diagonal, off), cluster, bootstraps
+        )
     fits = [_fit(before[kind], after[kind], weight[kind] > 0) for kind in kinds]
     return Relocation(
         np.where(cluster[:, None] < 0, sources, current), cluster, fits[0], fits[1], covariance
     )
+
+
+def _bootstrap(
+    links: Links,
+    traced: Array,
+    pulls: Array,
+    blocks: tuple[Array, Array],
+    cluster: Array,
+    count: int,
+) -> Array:
+    """A pick's error enters every pair that uses it, so signs are drawn by ray, not by time."""
+    rng, shifts = np.random.default_rng(0), np.empty((count, cluster.size, 4))
+    pull = np.subtract(*(np.bincount(end, pulls, len(traced)) for end in links.rays))
+    events, slots = links.ray_keys[:, 0], 2 * links.ray_keys[:, 1] + links.ray_keys[:, 2]
+    path = np.unique(cluster[events] * (slots.max() + 1) + slots, return_inverse=True)[1]
+    for shift in shifts:
+        signed, side = rng.choice([-1.0, 1.0], pull.size) * pull, np.zeros((cluster.size, 4))
+        # Differences cannot pull a whole cluster one way, and nothing would hold it if they did.
+        signed -= (np.bincount(path, signed) / np.bincount(path))[path]
+        np.add.at(side, events, signed[:, None] * traced[:, :4])
+        shift[:] = solve(*blocks, links.pair_events, side)
+    for members in (cluster == number for number in range(cluster.max() + 1)):
+        shifts[:, members] -= shifts[:, members].mean(axis=1, keepdims=True)
+    return np.einsum("bei,bej->eij", shifts, shifts) / count
+
+
+def _grounded(depths_km: Array, ground_km: Array, pair_events: Array) -> Array:
+    """An event in the air starts at its partners' mean depth. At the surface it would stay."""
+    own, partner = np.concatenate([pair_events, pair_events[:, ::-1]]).T
+    buried = depths_km >= ground_km
+    total, count = (np.bincount(own, (w * buried)[partner], buried.size) for w in (depths_km, 1))
+    return np.where(buried, depths_km, np.maximum(total / np.maximum(count, 1), ground_km))
 
 
 def _links(data: Differences, n_events: int, n_receivers: int) -> Links:

@@ -75,7 +75,7 @@ def _best_lag(
             rival = max(rival, products[k])
             continue
         # A cosine through three samples follows a narrow-band peak better than a parabola.
-        turn = math.acos(min(max((before + after) / (2 * products[k]), -0.99), 1 - 1e-9))
+        turn = math.acos(min(max((before + after) / (2 * products[k]), 0.0), 1 - 1e-9))
         phase = math.atan((after - before) / (2 * products[k] * math.sin(turn)))
         peak = min(products[k] / math.cos(phase), 1.0)
         rival = max(rival, min(peak, best))

@@ -40,7 +40,7 @@ def to_short_period(samples: Array, rate_hz: float, sensor: Sensor, time_scale: 
     corner_hz = min(SHORT_PERIOD_HZ / time_scale, rate_hz / 4)
     if n0 > 0:
         # Such a filter passes a constant, which must go first.
-        samples = apply_biquad(samples, highpass(corner_hz / 5, rate_hz))
+        samples = apply_biquad(samples, highpass(SHORT_PERIOD_HZ / 5, rate_hz))
     return apply_biquad(samples, bilinear(numerator, corner_hz, BUTTERWORTH, rate_hz))
 
 

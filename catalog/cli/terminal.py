@@ -33,7 +33,7 @@ def print_query(
     from catalog.workspace import Workspace
 
     with Workspace(context.obj).engine.connect() as connection:
-        result = connection.execute(query)
+        result = connection.execute(query.execution_options(yield_per=5000))
         write_listing(sys.stdout, *public_columns(list(result.keys()), result), style, brief=brief)
 
 
@@ -107,9 +107,9 @@ def _announcing_compilation() -> Iterator[None]:
     class Announcer(event.Listener):
         def on_start(self, started: Any) -> None:
             own = Path(started.data["dispatcher"].py_func.__code__.co_filename).parent.name
-            if own in ("pickers", "locators") and not announced.value:
+            if own in ("pickers", "locators", "mechanisms", "waveforms") and not announced.value:
                 announced.value = 1
-                warn("Compiling the numerical code; this happens once and takes under a minute.")
+                warn("Compiling the numerical code; this happens once and takes about a minute.")
 
         def on_end(self, _ended: Any) -> None:
             pass

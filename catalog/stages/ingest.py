@@ -7,14 +7,15 @@ from catalog.errors import HypocatError
 from catalog.progress import Progress
 from catalog.remote import source_of
 from catalog.remote.http import RemoteError
-from catalog.stages.planning import plan
+from catalog.stages.planning import Plan, plan
 from catalog.stages.setup import Setup
 from catalog.stages.slice import SliceTask, process_slice
 from catalog.stages.workers import Workers
 from catalog.times import iso
 from catalog.workspace import Workspace
 from db.engine import writing
-from db.ledger import SliceResult, commit_slice
+from db.ledger import RECALLED, SliceResult, commit_slice, finished_slices
+from db.rows import Provenance
 
 
 @dataclass
@@ -46,21 +47,38 @@ def ingest(
         if not todo.due:
             return report
         report.problems.update(todo.holdings.problems.items())
-        provenance, count, heard = workspace.begin_run("run"), len(todo.due), False
-        progress("Processing slices", 0, count)
-        for result in workers.map(try_slice, workspace.setup, todo.tasks(todo.due), count, failed):
-            with writing(workspace.engine) as connection:
-                report.new_events += commit_slice(connection, result, provenance)
-            report.slices += 1
-            report.problems.update(result.problems)
-            if result.failure:
-                report.failures[iso(result.start_us)] = result.failure
-            heard |= bool(result.coverage_s or result.solutions)
-            progress("Processing slices", report.slices, count)
+        provenance = workspace.begin_run("run")
+        heard = _work_off(todo, workers, provenance, report, progress)
+        with workspace.engine.connect() as connection:
+            recalled = RECALLED in finished_slices(connection).values()
+        if recalled:
+            again = plan(workspace, *span_us, progress)
+            _work_off(again, workers, provenance, report, progress)
     strangers = sorted({subject for subject, reason in report.problems if "station" in reason})
     if strangers and not heard and report.slices == todo.n_slices:
         raise HypocatError(no_station_matches(workspace.settings.project.stations, strangers))
     return report
+
+
+def _work_off(
+    todo: Plan, workers: Workers, provenance: Provenance, report: RunReport, progress: Progress
+) -> bool:
+    """Returns whether any slice had usable data."""
+    count, heard, setup = len(todo.due), False, todo.workspace.setup
+    progress("Processing slices", 0, count)
+    _ = setup.grid  # made once, before the workers part
+    for done, result in enumerate(
+        workers.map(try_slice, setup, todo.tasks(todo.due), count, failed), 1
+    ):
+        with writing(todo.workspace.engine) as connection:
+            report.new_events += commit_slice(connection, result, provenance)
+        report.slices += 1
+        report.problems.update(result.problems)
+        if result.failure:
+            report.failures[iso(result.start_us)] = result.failure
+        heard |= bool(result.coverage_s or result.solutions)
+        progress("Processing slices", done, count)
+    return heard
 
 
 def try_slice(setup: Setup, task: SliceTask) -> SliceResult:

@@ -17,6 +17,14 @@ from catalog.web import api, fdsn
 from catalog.workspace import Workspace
 
 
+class _Page(StaticFiles):
+    def file_response(self, *args: Any, **kwargs: Any) -> Response:
+        """Browsers must ask again, or an upgrade would leave them with old modules."""
+        response = super().file_response(*args, **kwargs)
+        response.headers["Cache-Control"] = "no-cache"
+        return response
+
+
 def create_app(workspace: Callable[[], Workspace], state: ServiceState) -> FastAPI:
     """`workspace` gives the current one, which changes with the settings."""
     app = FastAPI(openapi_url=None)
@@ -36,7 +44,7 @@ def create_app(workspace: Callable[[], Workspace], state: ServiceState) -> FastA
     def metrics() -> Response:
         return PlainTextResponse(state.metrics(), media_type="text/plain; version=0.0.4")
 
-    app.mount("/", StaticFiles(directory=Path(__file__).with_name("static"), html=True))
+    app.mount("/", _Page(directory=Path(__file__).with_name("static"), html=True))
     return app
 
 

@@ -80,7 +80,14 @@ def test_takeoff_angles_are_those_of_iasp91(iasp91, phase, depth_km):
 def test_times_above_within_and_below_a_slow_layer(slow_layer, phase, receiver, depth_km):
     taup, table = slow_layer
     ends_km = depth_km + SUMMIT_KM, SENSOR_DEPTHS_KM[receiver] + SUMMIT_KM
-    for distance_km, tolerance_s in ((4, 0.02), (25, 0.02), (70, 0.02), (400, 0.1)):
+    for distance_km, tolerance_s in ((4, 0.02), (25, 0.02), (50, 0.02), (400, 0.1)):
         expected_s = taup_first(taup, phase, distance_km, *ends_km).time
         time_s = trace(table, receiver, phase, distance_km, depth_km)[0, 0]
         assert time_s == pytest.approx(expected_s, abs=tolerance_s), distance_km
+
+
+def test_a_shadow_zone_gets_the_wave_that_creeps_along_the_lid(slow_layer):
+    """TauP knows only geometric rays, and jumps there to a later branch."""
+    taup, table = slow_layer
+    time_s = trace(table, 1, 1, 120, 9)[0, 0]
+    assert 120 / 3.6 < time_s < taup_first(taup, 1, 120, 9 + SUMMIT_KM, SUMMIT_KM).time

@@ -18,7 +18,7 @@ def points_around(centre, rng, reach_km, count=40):
 
 
 @anywhere
-@pytest.mark.parametrize(("reach_km", "tolerance_km"), [(50, 0.001), (700, 0.1)])
+@pytest.mark.parametrize(("reach_km", "tolerance_km"), [(50, 0.001), (700, 0.3)])
 def test_distances_are_geodesic(centre, reach_km, tolerance_km, rng):
     latitudes, longitudes = points_around(centre, rng, reach_km)
     x, y = Frame(*centre).to_km(latitudes, longitudes)

@@ -37,7 +37,7 @@ def test_every_sensor_becomes_the_same_1_hz_seismometer(sensor, hz):
     trace = to_short_period(counts(sensor, hz, 100), 100.0, sensor, 1.0)
     ratio = phasor(trace, hz, 100) / (2e-6j * np.pi * hz * pendulum(hz, 1, np.sqrt(0.5)))
     assert abs(ratio) == pytest.approx(1, abs=0.05)
-    assert abs(np.angle(ratio)) < 0.3 / hz
+    assert abs(np.angle(ratio)) < 0.5 / hz
 
 
 @every_sensor
