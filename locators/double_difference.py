@@ -139,6 +139,8 @@ def _bootstrap(
     rng, shifts = np.random.default_rng(0), np.empty((count, cluster.size, 4))
     pull = np.subtract(*(np.bincount(end, pulls, len(traced)) for end in links.rays))
     events, slots = links.ray_keys[:, 0], 2 * links.ray_keys[:, 1] + links.ray_keys[:, 2]
+    n_rays = np.bincount(events)[events]
+    pull *= np.sqrt(n_rays / np.maximum(n_rays - 4, 1))  # the fit has absorbed four of the errors
     path = np.unique(cluster[events] * (slots.max() + 1) + slots, return_inverse=True)[1]
     for shift in shifts:
         signed, side = rng.choice([-1.0, 1.0], pull.size) * pull, np.zeros((cluster.size, 4))

@@ -12,7 +12,7 @@ from scipy.sparse.linalg import splu
 from mechanisms._jit import Array
 from mechanisms.stress import ROUNDS, Faults, PlaneChoice, Stress, first_choice
 
-_DAMPINGS = np.geomspace(0.1, 30, 18)
+_DAMPINGS, _FOLDS = np.geomspace(0.2, 50, 13), 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,7 +21,7 @@ class StressField:
     """Those that hold mechanisms."""
     damping: float
     trade_off: Array
-    """Rows of damping, misfit and roughness; empty if the damping was given."""
+    """Rows of damping, misfit, roughness and cross-validated misfit; none if damping was given."""
 
 
 def invert_stress_field(
@@ -33,15 +33,18 @@ def invert_stress_field(
     bootstraps: int = 200,
     seed: int = 0,
 ) -> StressField:
-    """`cells` [mechanism, axis] are whole numbers, in any number of dimensions."""
+    """`cells` [mechanism, axis] are whole numbers, in any number of dimensions.
+
+    Of the points on the trade-off curve, the one that best predicts mechanisms left out is taken.
+    The curve's corner depends on how it is drawn, and smooths real rotations away.
+    """
     grid, rng, once = _Grid(faults, cells), np.random.default_rng(seed), np.ones(len(faults), int)
-    trade_off = np.empty((0, 3))
+    trade_off = np.empty((0, 4))
     if damping is None:
         # With the planes held, for a choice that follows the stress would reward any roughness.
-        held = first_choice(planes, once, None)
-        trade_off = np.array([(d, *grid.norms(grid.solve(once, held, d), held)) for d in _DAMPINGS])
-        scaled = (trade_off - trade_off.min(axis=0)) / (np.ptp(trade_off, axis=0) + 1e-12)
-        damping = float(_DAMPINGS[np.argmin(np.hypot(scaled[:, 1], scaled[:, 2]))])
+        held, folds = first_choice(planes, once, None), rng.permutation(once.size) % _FOLDS
+        trade_off = np.array([(d, *grid.trade_off(held, folds, d)) for d in _DAMPINGS])
+        damping = float(_DAMPINGS[np.argmin(trade_off[:, 3])])
 
     def invert(counts: Array, second: Array, rounds: int) -> tuple[Array, Array]:
         history = [grid.solve(counts, second, damping)]
@@ -93,9 +96,16 @@ class _Grid:
         system = sparse.csc_matrix(own + damping**2 * self._roughness)
         return splu(system, "MMD_AT_PLUS_A", 0).solve(vectors.ravel()).reshape(-1, 5)
 
-    def norms(self, stress: Array, second: Array) -> tuple[float, float]:
-        """Of the misfit, and of the differences between neighbours."""
-        traction = np.einsum("pmib,mb->pmi", self._faults.shear, stress[self.cell_of])
+    def trade_off(self, second: Array, folds: Array, damping: float) -> tuple[float, float, float]:
+        """The misfit, the roughness, and the misfit of each fold to the stress from the others."""
+        stress = self.solve(np.ones(folds.size), second, damping)
+        blind = np.array([self.solve(folds != fold, second, damping) for fold in range(_FOLDS)])
+        fits = (
+            self._misfit(own, second) for own in (stress[self.cell_of], blind[folds, self.cell_of])
+        )
+        return next(fits), float(np.linalg.norm(self._steps @ stress)), next(fits)
+
+    def _misfit(self, stress: Array, second: Array) -> float:
+        traction = np.einsum("pmib,mb->pmi", self._faults.shear, stress)
         squares = np.sum((traction - self._faults.normals[::-1]) ** 2, axis=-1)
-        misfit = np.sqrt(np.mean(squares[0] * (1 - second) + squares[1] * second))
-        return float(misfit), float(np.linalg.norm(self._steps @ stress))
+        return float(np.sqrt(np.mean(squares[0] * (1 - second) + squares[1] * second)))

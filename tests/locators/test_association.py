@@ -88,7 +88,7 @@ def test_noise_alone_makes_no_event(search, rng, count):
 
 def test_coda_makes_no_second_event(earth, search, rng):
     rows = planted(earth, rng, [SOURCE])
-    coda = rows + np.outer(rng.uniform(0.6, 3, 32), [0, 1, 0, 0])
+    coda = rows + np.outer(rng.uniform(0.6, 8, 32), [0, 1, 0, 0])
     (event,) = search(np.vstack([rows, coda]), min_log_odds=4)
     assert sorted(event.picks) == list(range(32))
 
