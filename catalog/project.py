@@ -79,7 +79,7 @@ class Project:
     ) -> RunReport:
         """Process the due slices that overlap a span; with `redo`, all that do."""
         from catalog.stages.ingest import ingest
-        from catalog.stages.workers import Workers
+        from catalog.workers import Workers
 
         span_us = (optional_us(start), optional_us(end))
         return ingest(self._workspace, span_us, Workers(workers, cluster), redo, self._progress)
@@ -223,7 +223,7 @@ class Project:
         **filters: Any,
     ) -> CorrelateReport:
         from catalog.stages.correlating import correlate
-        from catalog.stages.workers import Workers
+        from catalog.workers import Workers
 
         chosen, hands = event_filter(**filters), Workers(workers, cluster)
         return correlate(self._workspace, chosen, redo, hands, self._progress)
@@ -256,7 +256,7 @@ class Project:
         """As `mechanisms`. `options` take the place of settings in `[moment_tensor]`."""
         from catalog.sources.listing import solutions
         from catalog.sources.moment_tensors import invert_events
-        from catalog.stages.workers import Workers
+        from catalog.workers import Workers
 
         chosen, options, hands = event_filter(**filters), options or {}, Workers(workers, cluster)
         report = invert_events(self._workspace, chosen, options, redo, hands, self._progress)
@@ -280,7 +280,7 @@ class Project:
     ) -> pd.DataFrame:
         """A row for each station. Faults become proposals in `corrections`."""
         from catalog.health import check_health
-        from catalog.stages.workers import Workers
+        from catalog.workers import Workers
 
         span_us = (optional_us(start), optional_us(end))
         report = check_health(self._workspace, *span_us, Workers(workers), self._progress)

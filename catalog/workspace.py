@@ -32,6 +32,7 @@ if TYPE_CHECKING:
     from catalog.stages.setup import Setup, StationTerms
     from catalog.waveforms.archive import Holdings
     from catalog.waveforms.files import Slicing
+    from catalog.workers import Workers
     from locators.model import VelocityModel
     from pickers.calibration import Calibration
 
@@ -127,9 +128,12 @@ class Workspace:
         waveforms = self.settings.waveforms
         return Slicing(waveforms.slice_s * 10**6, waveforms.margin_s * 10**6)
 
-    def holdings(self, progress: Progress, *, store: bool = False) -> Holdings:
+    def holdings(
+        self, progress: Progress, *, store: bool = False, workers: Workers | None = None
+    ) -> Holdings:
         """Only a writer may `store` the archive's index."""
         from catalog.waveforms.archive import Archive, Holdings
+        from catalog.workers import Workers
 
         project, root = self.settings.project, self.settings.waveforms.path
         if root is None:
@@ -139,7 +143,7 @@ class Workspace:
         if self.settings.remote.waveforms:
             self.path(root).mkdir(parents=True, exist_ok=True)
         archive = Archive(self.path(root), self.slicing, ignored)
-        return archive.holdings(self.engine, progress, store=store)
+        return archive.holdings(self.engine, workers or Workers(1), progress, store=store)
 
     def paths(self, holdings: Holdings, span_us: tuple[int, int]) -> list[str]:
         """The files that may have samples from a span."""

@@ -25,7 +25,7 @@ def add_mechanisms(connection: sa.Connection, solved: Solved, run_id: int) -> No
     event, mechanism, origin = tables.event.c, tables.mechanism.c, tables.origin.c
     current = sa.select(event.id, mechanism.method, mechanism.quality)
     current = current.join(tables.mechanism, mechanism.id == event.preferred_mechanism_id)
-    held, origins = {}, set[int]()
+    held, origins = dict[int, Any](), set[int]()
     for page in paged(list(solved)):
         held |= {row[0]: row[1:] for row in connection.execute(current.where(event.id.in_(page)))}
         origins.update(connection.scalars(sa.select(origin.id).where(origin.event_id.in_(page))))

@@ -88,7 +88,8 @@ def even_grid(step_deg: float) -> tuple[Array, Array]:
     ]
     # Of two nodal planes just one is left-lateral.
     rakes = np.arange(step_deg / 2 - 90, 90, step_deg)
-    normals, slips = plane_vectors(*np.array(planes).T[:, :, None], rakes)
+    strikes, dips = np.array(planes).T[:, :, None]
+    normals, slips = plane_vectors(strikes, dips, rakes)
     return normals.reshape(-1, 3), slips.reshape(-1, 3)
 
 

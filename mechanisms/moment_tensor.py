@@ -1,7 +1,7 @@
 """Regional moment tensors from waveforms, with a search over centroid depth.
 
 "waveform" is the least-squares inversion of whole seismograms (Nábělek and Xia 1995).
-"cut-and-paste" searches double couples, with body and surface waves apart (Zhu and Helmberger 1996).
+"cut-and-paste" searches double couples, with body and surface waves apart (Zhu 1998).
 """
 
 from collections.abc import Callable, Sequence

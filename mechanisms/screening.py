@@ -1,4 +1,4 @@
-"""Which traces a moment tensor should trust, and how far. Arrays are [window, station, component]."""
+"""Which traces to trust, and how far. Arrays are [window, station, component]."""
 
 import numpy as np
 

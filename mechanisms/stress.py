@@ -121,7 +121,7 @@ def invert_stress(
     bootstraps: int = 2000,
     seed: int = 0,
 ) -> Stress:
-    """One stress for all the mechanisms. Each resampling chooses its planes afresh (Michael 1987)."""
+    """One stress for all mechanisms. Each resample chooses its planes afresh (Michael 1987)."""
     rng, count = np.random.default_rng(seed), len(faults)
     best, second = _invert(faults, np.ones((1, count)), planes, friction, None)
     samples = [np.empty((0, 5))]

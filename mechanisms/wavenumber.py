@@ -48,7 +48,7 @@ def _root(z: complex) -> complex:
 
 @jit
 def _radiating(k: float, layer: Array) -> tuple[Matrix, complex, complex, complex]:
-    """The impedance of downgoing waves; vertical wavenumbers of P and S; their determinant's inverse.
+    """The impedance of downgoing waves, the vertical wavenumbers, and 1 / (k^2 - their product).
 
     `layer` holds (s / vp)^2, (s / vs)^2 and the rigidity.
     """

@@ -97,7 +97,7 @@ def _best_path(scores: Array) -> Array:
     came_from = np.zeros((n_periods, n_delays), np.int64)
     for period in range(1, n_periods):
         before = totals[period - 1]
-        leader = np.argmax(before)
+        leader = int(np.argmax(before))
         for delay in range(n_delays):
             best = before[leader] - _JUMP_COST
             source = leader

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from catalog.stages.workers import Workers
+from catalog.workers import Workers
 from pickers.calibration import Calibration
 from pickers.fitting import Comparison, refit
 from pickers.perceptron import Perceptron

@@ -119,7 +119,12 @@ def stress(
 
     areas = read_regions(regions) if regions else []
     areas += [{"name": "polygon", "polygon": parse_polygon(polygon)}] if polygon else []
-    options = {"planes": planes, "friction": friction, "bootstraps": bootstraps, "damping": damping}
+    options: dict[str, Any] = {
+        "planes": planes,
+        "friction": friction,
+        "bootstraps": bootstraps,
+        "damping": damping,
+    }
     options |= {"regions": areas or None, "grid_km": grid_km, "grid_depth_km": grid_depth_km}
     if table:
         found = standalone.stress_from(table, options, **filters)

@@ -11,7 +11,7 @@ from catalog.health.findings import Verdict
 from catalog.health.onsets import examine_onsets
 from catalog.health.periods import Survey, survey_archive
 from catalog.progress import Progress
-from catalog.stages.workers import Workers
+from catalog.workers import Workers
 from catalog.workspace import Workspace
 from db import health
 from db.engine import writing

@@ -114,7 +114,7 @@ def _by_noise(setup: Setup, survey: Survey) -> tuple[dict[str, History], dict[st
     The station whose correction helps its pairs most is blamed first, and corrected before the
     others are judged again.
     """
-    design, histories, doubts = survey.design, {}, {}
+    design, histories, doubts = survey.design, dict[str, History](), dict[str, Verdict]()
     if len(survey.periods) < FEWEST_PERIODS:
         return {}, {}
     stacks = np.array([period.stacks for period in survey.periods.values()], float).swapaxes(0, 1)

@@ -1,6 +1,7 @@
 """A person's word on a proposed correction."""
 
 from collections.abc import Sequence
+from typing import Any
 
 from catalog.errors import HypocatError
 from catalog.remote.sds import DAY_US
@@ -19,7 +20,7 @@ def decide(
             row = connection.execute(correction.select().where(own)).first()
             if row is None or row.status == "outdated":
                 raise HypocatError(f"there is no correction {number}; see `hypocat corrections`")
-            values = {
+            values: dict[str, Any] = {
                 "status": status,
                 "start_us": start_us or row.start_us,
                 "end_us": end_us or row.end_us,

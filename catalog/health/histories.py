@@ -1,4 +1,4 @@
-"""When something changed: straight pieces through a series, and the span that evidence points to."""
+"""When something changed: straight pieces through a series, and the span of a fault."""
 
 from dataclasses import dataclass
 from typing import Any

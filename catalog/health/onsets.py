@@ -44,7 +44,7 @@ def examine_onsets(workspace: Workspace, chosen: EventFilter, progress: Progress
     """
     setup, events = workspace.setup, _best_events(workspace, chosen)
     found = [sighting for event in events for sighting in _picked(setup, event)]
-    searched = []
+    searched: list[Sighting] = []
     if events and workspace.settings.waveforms.path:
         for indices, recordings, zero_us in recordings_around(
             workspace, [e.zero_us for e in events], progress

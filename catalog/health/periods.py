@@ -19,9 +19,9 @@ from scipy import fft
 from catalog.progress import Progress
 from catalog.remote.sds import DAY_US, merged
 from catalog.stages.setup import Setup
-from catalog.stages.workers import Workers
 from catalog.waveforms.long_period import Channel, instruments_at
 from catalog.waveforms.segments import Segment
+from catalog.workers import Workers
 from catalog.workspace import Workspace
 from pickers.noise import OVERSAMPLING, stack_of, whitened_spectrum
 
@@ -33,7 +33,7 @@ _HOUR_US, _FARTHEST_KM = 3_600_000_000, 400.0
 
 @dataclass(frozen=True, eq=False)
 class Design:
-    """Which stations are correlated, and how. It follows from the network and the record's length."""
+    """Which stations are correlated, and how, given the network and the record's length."""
 
     codes: list[str]
     pairs: dict[tuple[int, int], float]

@@ -50,7 +50,7 @@ def judge_polarities(workspace: Workspace, chosen: EventFilter) -> dict[str, Ver
             )
             return verdicts | dict.fromkeys(sound, Verdict(False))
         _, span_us, run = cases[code]
-        evidence = f"vertical reversed{in_words(span_us)}, by the mechanisms of {run.stop - run.start} events"
+        evidence = f"vertical reversed{in_words(span_us)}, by {run.stop - run.start} mechanisms"
         verdicts[code] = Verdict(
             True, [Finding(Correction(code, "polarity", span_us, -1), evidence)]
         )

@@ -69,7 +69,7 @@ def waveform_fits(workspace: Workspace, chosen: EventFilter) -> Figure:
         by_station[fit["station"]].append(fit)
     stations = list(by_station)[:_MOST_STATIONS]
     figure = new_figure(14, max(6.5, 1.5 + 0.45 * len(stations)))
-    left, right = figure.subfigures(1, 2, width_ratios=(3.4, 1))
+    left, right = np.ravel(figure.subfigures(1, 2, width_ratios=(3.4, 1)))  # type: ignore[call-overload]
     _draw_fits(left, [by_station[code] for code in stations])
     ball, misfit, notes = right.subplots(3, 1)
     _ball(ball, mechanism)
@@ -123,7 +123,8 @@ def stress_axes(workspace: Workspace, chosen: EventFilter) -> Figure:
                     *_project(trend, 90 - plunge), size, colour, marker=marker, edgecolors=edge
                 )
             drawn.set(label=name, zorder=3)
-        title = "{region}: {n_mechanisms} mechanisms\nR {shape_ratio:.2f}, SHmax {shmax_deg:.0f}°, β {beta_deg:.0f}°"
+        title = "{region}: {n_mechanisms} mechanisms\n"
+        title += "R {shape_ratio:.2f}, SHmax {shmax_deg:.0f}°, β {beta_deg:.0f}°"
         axes.set_title(plain(title.format(**row)), fontsize=9)
     panels[0].legend(loc="lower left", frameon=False)
     return figure

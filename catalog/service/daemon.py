@@ -20,8 +20,8 @@ from catalog.errors import HypocatError
 from catalog.lock import sole_writer
 from catalog.service import scheduled
 from catalog.service.state import ServiceState
-from catalog.stages.workers import available_cores
 from catalog.web.app import create_app
+from catalog.workers import available_cores
 from catalog.workspace import Workspace
 
 if TYPE_CHECKING:

@@ -10,8 +10,8 @@ from catalog.service.state import ServiceState
 from catalog.stages.ingest import failed, try_slice
 from catalog.stages.planning import Plan, plan
 from catalog.stages.slice import SliceTask
-from catalog.stages.workers import Pool
 from catalog.times import iso
+from catalog.workers import Pool
 from catalog.workspace import Workspace
 from db.engine import writing
 from db.ledger import SliceResult, commit_slice, data_until_us

@@ -10,7 +10,7 @@ import sqlalchemy as sa
 
 from catalog.errors import TooFewError
 from catalog.progress import silent
-from catalog.stages.workers import Pool, Workers
+from catalog.workers import Pool, Workers
 from catalog.workspace import Workspace
 from db.filters import EventFilter
 from db.tables import mechanism, origin, run

@@ -115,7 +115,8 @@ def _sources(project: Project, truth: Truth) -> list[str]:
     planes = with_kagan_angles(project.mechanisms(), truth.events)
     good = planes.loc[planes["quality"] <= "B", "kagan_deg"]
     lines = [
-        f"Mechanisms: {len(planes)}; the {len(good)} of class A or B are {good.median():.0f}° from the truth (median)"
+        f"Mechanisms: {len(planes)}; the {len(good)} of class A or B are"
+        f" {good.median():.0f}° from the truth (median)"
     ]
     for tensor in with_kagan_angles(project.moment_tensor(), truth.events).itertuples():
         lines.append(
@@ -126,7 +127,7 @@ def _sources(project: Project, truth: Truth) -> list[str]:
     axis = f"{stress.sigma1_trend:.0f}/{stress.sigma1_plunge:.0f} ±{stress.sigma1_error_deg:.0f}°"
     return [
         *lines,
-        f"Stress: sigma 1 at {axis} (truth 0/0 or 180/0), shape ratio {stress.shape_ratio:.2f} (0.58)",
+        f"Stress: sigma 1 at {axis} (truth 0/0), shape ratio {stress.shape_ratio:.2f} (0.58)",
     ]
 
 

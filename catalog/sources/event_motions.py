@@ -59,8 +59,11 @@ def read_motions(
             rows.append((distance_km, azimuth_deg, p_s, s_s, velocity))
         elif not sensors:
             rejected[code] = "gap"
-    columns: list[Any] = [np.array([row[k] for row in rows]) for k in range(5)]
-    return EventMotions(stations, Motions(*columns[:5], *(-NOISE_S, STEP_S)), rejected)
+    distances_km, azimuths_deg, p, s, velocities = (
+        np.array([r[k] for r in rows]) for k in range(5)
+    )
+    motions = Motions(distances_km, azimuths_deg, p, s, velocities, -NOISE_S, STEP_S)
+    return EventMotions(stations, motions, rejected)
 
 
 def _arrivals(setup: Setup, source: Hypocentre, farthest_km: float) -> dict[int, tuple[float, ...]]:

@@ -4,6 +4,7 @@ import hashlib
 import os
 from contextlib import suppress
 from dataclasses import dataclass
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -29,7 +30,7 @@ def layered_medium(
     nodes = np.array([surface_km, *model.depth_km, *stated.get("depth_km", ())])
     nodes = np.unique(nodes[nodes >= surface_km])
     tops = []
-    for top, bottom in zip(nodes, nodes[1:]):
+    for top, bottom in pairwise(nodes):
         ends = np.array([top + 1e-6, bottom - 1e-6])
         change = max(np.ptp(np.log(model.velocities(phase, ends))) for phase in (0, 1))
         tops += np.linspace(top, bottom, int(change / _LARGEST_STEP) + 1, False).tolist()

@@ -18,7 +18,7 @@ from catalog.sources.event_motions import NOISE_S, EventMotions, Hypocentre, rea
 from catalog.sources.greens_cache import STEP_S, GreensCache, layered_medium
 from catalog.stages.archive_windows import required_holdings
 from catalog.stages.setup import Setup
-from catalog.stages.workers import Workers
+from catalog.workers import Workers
 from catalog.workspace import Workspace
 from db.engine import writing
 from db.filters import EventFilter
@@ -159,6 +159,8 @@ def _invert(job: _Job, task: _Task) -> MechanismRow | str:
     except TooLittleDataError as error:
         return str(error)
     used = np.any(found.rejected == "", axis=(0, 2))
+    names = (f"m_{axes}" for axes in ("rr", "tt", "pp", "rt", "rp", "tp"))
+    components: dict[str, Any] = dict(zip(names, tensor.spherical_components(found.tensor)))
     return MechanismRow(
         settings.method,
         **vars(DoubleCouple.from_tensor(found.tensor)),
@@ -170,7 +172,7 @@ def _invert(job: _Job, task: _Task) -> MechanismRow | str:
         centroid_depth_km=found.depth_km + job.surface_km,
         double_couple_share=tensor.double_couple_share(found.tensor),
         variance_reduction=found.variance_reduction,
-        **dict(zip(MechanismRow._fields[16:22], tensor.spherical_components(found.tensor))),
+        **components,
         details=_details(found, read, job.surface_km),
     )
 

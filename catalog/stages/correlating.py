@@ -13,7 +13,7 @@ from catalog.stages.archive_windows import excerpts_around
 from catalog.stages.correlation_windows import Wanted, Windows, cut_windows, measure_pairs
 from catalog.stages.setup import Setup
 from catalog.stages.stored_events import StoredEvent, load_events, located_within
-from catalog.stages.workers import Workers
+from catalog.workers import Workers
 from catalog.workspace import Workspace
 from db import differences
 from db.engine import writing

@@ -19,7 +19,7 @@ _SHORTEST_SAMPLES = 30
 
 
 class Wanted(NamedTuple):
-    """Where an event's waves are. Arrays are [receiver, phase]; times are on the excerpt's clock."""
+    """Where an event's waves are. Arrays are [receiver, phase], on the excerpt's clock."""
 
     receivers: set[int]
     times_s: NDArray[Any]

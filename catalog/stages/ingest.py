@@ -10,8 +10,8 @@ from catalog.remote.http import RemoteError
 from catalog.stages.planning import Plan, plan
 from catalog.stages.setup import Setup
 from catalog.stages.slice import SliceTask, process_slice
-from catalog.stages.workers import Workers
 from catalog.times import iso
+from catalog.workers import Workers
 from catalog.workspace import Workspace
 from db.engine import writing
 from db.ledger import RECALLED, SliceResult, commit_slice, finished_slices
@@ -41,7 +41,7 @@ def ingest(
 ) -> RunReport:
     with workspace.exclusive():
         report = RunReport(unfetched=_fetch(workspace, span_us, progress))
-        todo = plan(workspace, *span_us, progress, redo=redo)
+        todo = plan(workspace, *span_us, progress, redo=redo, workers=workers)
         if todo.n_slices == 0 and span_us == (None, None) and not report.unfetched:
             raise HypocatError(_nothing_to_process(workspace, todo.holdings.problems))
         if not todo.due:

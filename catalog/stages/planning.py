@@ -13,6 +13,7 @@ import sqlalchemy as sa
 from catalog.progress import Progress
 from catalog.stages.slice import SliceTask
 from catalog.waveforms.archive import Holdings
+from catalog.workers import Workers
 from catalog.workspace import Workspace
 from db import tables
 from db.ledger import finished_slices
@@ -52,10 +53,11 @@ def plan(
     *,
     redo: bool = False,
     store_index: bool = True,
+    workers: Workers | None = None,
 ) -> Plan:
     """For the slices that overlap a span; None leaves an end open."""
     length_us, margin_us = workspace.slicing
-    holdings = workspace.holdings(progress, store=store_index)
+    holdings = workspace.holdings(progress, store=store_index, workers=workers)
     with workspace.engine.connect() as connection:
         finished = finished_slices(connection)
         picks = _pick_counts(connection, length_us, margin_us)

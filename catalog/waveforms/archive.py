@@ -12,11 +12,12 @@ import sqlalchemy as sa
 from catalog.errors import HypocatError
 from catalog.progress import Progress
 from catalog.waveforms.files import Slicing, survey
+from catalog.workers import Workers
 from db.engine import writing
 from db.tables import archive_file
 from db.writing import insert_many
 
-_COMMIT_EVERY = 500
+_FEWEST_A_TASK, _MOST_A_TASK = 20, 300
 _Entry = tuple[str, str, bytes, str | None]
 """A row of `archive_file`."""
 
@@ -60,7 +61,9 @@ class Archive:
         else:
             yield from _walk(str(self.root), tuple(map(str, self.ignored)), set())
 
-    def holdings(self, engine: sa.Engine, progress: Progress, *, store: bool = True) -> Holdings:
+    def holdings(
+        self, engine: sa.Engine, workers: Workers, progress: Progress, *, store: bool = True
+    ) -> Holdings:
         with engine.connect() as connection:
             known: dict[str, Any] = {
                 row[0]: row for row in connection.execute(archive_file.select())
@@ -74,24 +77,29 @@ class Archive:
             # An unmounted disk must not withdraw the whole catalog.
             raise HypocatError(f"{self.root}: the waveform archive is empty; is it mounted?")
         changed = [path for path, stamp in stamps.items() if known.get(path, "--")[1] != stamp]
-        for first in range(0, len(changed), _COMMIT_EVERY):
-            entries = []
-            for done, path in enumerate(changed[first : first + _COMMIT_EVERY], first + 1):
-                entries.append(self._entry(path, stamps[path]))
-                progress("Indexing files", done, len(changed))
+        size = min(len(changed) // 16 + _FEWEST_A_TASK, _MOST_A_TASK)
+        tasks = [
+            [(p, stamps[p]) for p in changed[k : k + size]] for k in range(0, len(changed), size)
+        ]
+        for done, entries in enumerate(workers.map(_survey, self.slicing, tasks, len(tasks)), 1):
             known.update({entry[0]: entry for entry in entries})
             if store:
                 _replace(engine, [entry[0] for entry in entries], entries)
+            progress("Indexing files", min(done * size, len(changed)), len(changed))
         if store and (gone := list(known.keys() - stamps.keys())):
             _replace(engine, gone, [])
         return Holdings([known[path] for path in stamps])
 
-    def _entry(self, path: str, stamp: str) -> _Entry:
+
+def _survey(slicing: Slicing, files: list[tuple[str, str]]) -> list[_Entry]:
+    entries: list[_Entry] = []
+    for path, stamp in files:
         try:
-            checksums, problem = survey(Path(path), self.slicing)
+            checksums, problem = survey(Path(path), slicing)
+            entries.append((path, stamp, checksums.astype("<i8").tobytes(), problem))
         except OSError as error:  # without a stamp it is tried again
-            return path, "", b"", error.strerror or str(error)
-        return path, stamp, checksums.astype("<i8").tobytes(), problem
+            entries.append((path, "", b"", error.strerror or str(error)))
+    return entries
 
 
 def _walk(

@@ -36,7 +36,7 @@ class Channel:
 
 def instruments_at(reader: Reader, segments: list[Segment], time_us: int) -> list[list[Channel]]:
     """One station's sensors that ran at a time, the best for long periods first."""
-    by_id, sensors = defaultdict(list), defaultdict(list)
+    by_id, sensors = defaultdict(list), defaultdict[str, list[Channel]](list)
     for segment in segments:
         by_id[segment.seed_id].append(segment)
     for seed_id, own in sorted(by_id.items()):

@@ -15,7 +15,7 @@ from catalog import Project
 
 
 def assert_same_catalog(folder, reference):
-    """Events and picks to the last digit. Ids may differ: they date from an event's first sighting."""
+    """Events and picks to the last digit. Ids may differ: they date from a first sighting."""
     for listing in ("events", "picks"):
         ours, theirs = (getattr(Project(f), listing)() for f in (folder, reference))
         assert len(theirs) > 0

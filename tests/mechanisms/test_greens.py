@@ -1,4 +1,4 @@
-"""Against closed forms, against itself where the answer must not change, and against other codes."""
+"""Against closed forms, invariances and other codes."""
 
 import numpy as np
 import pytest
