@@ -112,10 +112,8 @@ def _least_times(
                     if parameters[ray] <= reachable:
                         ends = 2 * delay[level, ray] - delay[upper, ray] - delay[lower, ray]
                         critical = 2 * offset[level, ray] - offset[upper, ray] - offset[lower, ray]
-                        for i in range(distances.size):
-                            along = step * ends + parameters[ray] * distances[i]
-                            arrives = distances[i] >= step * critical
-                            row[i] = along if arrives and along < row[i] else row[i]
+                        wave = (step * ends, parameters[ray], step * critical)
+                        _refract(row, distances, *wave, step == 1)
                     level += step
                     if not 0 <= level < grazing_ray.size:
                         break
@@ -123,6 +121,22 @@ def _least_times(
             for i in range(distances.size):
                 times[r, s, i] = row[i]
     return times
+
+
+@jit
+def _refract(
+    row: Array, distances: Array, intercept: float, slowness: float, critical: float, fastest: bool
+) -> None:
+    """Let a head wave overtake. The `fastest` so far stays ahead once it is."""
+    low, high = 0, distances.size
+    while low < high:
+        i = (low + high) // 2
+        behind = fastest and intercept + slowness * distances[i] >= row[i]
+        low, high = (i + 1, high) if distances[i] < critical or behind else (low, i)
+    beyond, times = distances[low:], row[low:]
+    for i in range(beyond.size):
+        along = intercept + slowness * beyond[i]
+        times[i] = along if along < times[i] else times[i]
 
 
 @jit
