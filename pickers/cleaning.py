@@ -7,6 +7,8 @@ from pickers._jit import Array, jit
 SPIKE_RATIO = 12.0
 LONGEST_SPIKE = 3
 _NEIGHBOURS, _STRETCH = 12, 128
+_RIPPLE = 1e-3
+"""Of a saturated sensor's output, as a share of its range."""
 
 
 @jit
@@ -24,18 +26,30 @@ def blank_flat_runs(samples: Array, shortest: int) -> int:
             if end - start >= shortest:
                 samples[start:end], blanked = np.nan, blanked + end - start
     end = 0
-    for i in range(2, n - 2, 2):
+    for i in range(0, n, 2):
         if samples[np.uint64(i)] == 0 and i >= end:
             start, end = _run_around(samples, i)
-            if end - start > 1 and start > 1 and end < n - 1:
-                step = abs(samples[start - 1] - samples[start - 2])
-                step += abs(samples[end + 1] - samples[end])
-                chance = (
-                    30 if end - start == 2 else 3
-                )  # noise gives two zeros in a row now and then
-                if min(abs(samples[start - 1]), abs(samples[end])) > chance * (step + 1):
-                    samples[start:end], blanked = np.nan, blanked + end - start
+            if end - start > 1 and _is_filled(samples, start, end):
+                samples[start:end], blanked = np.nan, blanked + end - start
     return blanked
+
+
+@jit
+def _is_filled(samples: Array, start: int, end: int) -> bool:
+    """Whether the signal on both sides of some zeros could not have made them."""
+    total, count = 0.0, 0
+    for k in range(_NEIGHBOURS):
+        for i in (start - 2 - k, end + k):
+            if 0 <= i < samples.size - 1 and not np.isnan(samples[i + 1] - samples[i]):
+                total, count = total + abs(samples[i + 1] - samples[i]), count + 1
+    if count < _NEIGHBOURS:
+        return False
+    step = total / count + 0.5
+    before = abs(samples[start - 1]) if start > 0 else 0.0
+    after = abs(samples[end]) if end < samples.size else 0.0
+    if end - start == 2:  # noise gives two zeros in a row now and then
+        return bool(min(before, after) > 60 * step)
+    return bool(max(before, after) > 8 * step or (end - start >= 10 and step > 10))
 
 
 @jit
@@ -57,9 +71,8 @@ def remove_spikes(samples: Array) -> int:
         end = min(first + _STRETCH, last)
         now, before = samples[first:end], samples[first - 1 : end]
         total, large = np.float32(0), np.int32(0)
-        cap = (
-            np.float32(4) * limit if limit > 0 else np.float32(np.inf)
-        )  # a spike must not hide the next
+        # A spike must not hide the next.
+        cap = np.float32(4) * limit if limit > 0 else np.float32(np.inf)
         for i in range(now.size):
             step = np.float32(abs(now[i] - before[i]))
             total += step if step < cap else np.float32(0)
@@ -93,10 +106,28 @@ def clipped_samples(samples: Array) -> Array:
     high, low = float(samples.max()), float(samples.min())
     if np.isnan(high):
         high, low = float(np.fmax.reduce(samples)), float(np.fmin.reduce(samples))
+    width = high - low
+    near = np.flatnonzero((samples >= high - _RIPPLE * width) | (samples <= low + _RIPPLE * width))
+    if not high > low or near.size < 4:
+        return near[:0]
     # A small signal repeats its extremes only because counts are whole numbers.
-    if not high > low or (high - low < 1000 and high == round(high)):
-        return np.empty(0, np.int64)
-    tolerance = 1e-4 * (high - low)
-    on_rail = np.flatnonzero((samples >= high - tolerance) | (samples <= low + tolerance))
-    rests = on_rail.size >= 5 and np.count_nonzero(np.diff(on_rail) == 1) >= 2
-    return on_rail if rests else on_rail[:0]
+    levels = np.unique(np.append(samples[:: samples.size // 4096 + 1], (low, high)))
+    if width < 1000 * np.nanmin(np.diff(levels)) and levels.size < min(1000, samples.size / 2):
+        return near[:0]
+    # A digitizer's rail is exact, and may be touched only briefly. A sensor's ripples.
+    for band, fewest_visits, shortest_stay in ((_RIPPLE / 10, 4, 3), (_RIPPLE, np.inf, 5)):
+        rails = [near[np.abs(samples[near] - level) <= band * width] for level in (low, high)]
+        stays = [_stays(samples, rail, 40 * _RIPPLE * width) for rail in rails]
+        if any(s.size >= fewest_visits or s.max(initial=0) >= shortest_stay for s in stays):
+            return np.sort(np.concatenate([rail for rail in rails if rail.size > 1]))
+    return near[:0]
+
+
+def _stays(samples: Array, at: Array, drop: float) -> Array:
+    """The length of each run of indices whose shoulders fall by `drop`, as a slow crest's do not."""
+    breaks = np.flatnonzero(np.diff(at) > 1)
+    firsts, lasts = at[np.append(0, breaks + 1)], at[np.append(breaks, -1)]
+    lengths = lasts - firsts + 1
+    reach = np.maximum(lengths, 3)
+    shoulders = samples.take([firsts - reach, lasts + reach], mode="clip")
+    return np.asarray(lengths[np.abs(shoulders - samples[firsts]).min(axis=0) > drop])

@@ -12,7 +12,9 @@ from locators.frame import Frame
 
 def aperture_and_spacing_km(sites: Sequence[Site], frame: Frame) -> tuple[float, float]:
     """The network's width, and the median distance from a site to its nearest neighbour."""
-    x, y = frame.to_km(*np.array([(site.latitude, site.longitude) for site in sites]).T)
+    # A station that moved, or was surveyed again, is not its own neighbour.
+    by_code = {site.code: (site.latitude, site.longitude) for site in sites}
+    x, y = frame.to_km(*np.array(list(by_code.values())).T)
     places = np.unique(np.round(x + 1j * y, 1))
     if places.size < 2:
         return 50.0, 10.0

@@ -14,11 +14,9 @@ _BY_LETTER |= {"R": (0, 0), "T": (90, 0), "X": (90, 0), "Y": (0, 0)}
 def angles_deg(epoch: Epoch, seed_id: str) -> tuple[float, float]:
     """Azimuth and dip."""
     azimuth, dip = _BY_LETTER.get(seed_id[-1], (0, -90))
-    # Dip zero on a Z channel, or azimuth zero on an E channel, is a field left unfilled.
-    no_dip = seed_id.endswith("Z") and epoch.dip_deg == 0
-    no_azimuth = seed_id.endswith("E") and epoch.azimuth_deg == 0
+    no_dip = seed_id.endswith("Z") and epoch.dip_deg == 0  # a field left unfilled
     return (
-        azimuth if epoch.azimuth_deg is None or no_azimuth else epoch.azimuth_deg,
+        azimuth if epoch.azimuth_deg is None else epoch.azimuth_deg,
         dip if epoch.dip_deg is None or no_dip else epoch.dip_deg,
     )
 
@@ -36,7 +34,7 @@ def corrected(epochs: list[Epoch], seed_id: str, corrections: Iterable[Correctio
         copies = []
         for epoch in epochs:
             azimuth, dip = angles_deg(epoch, seed_id)
-            azimuth += 360 + fix.value * (fix.kind == "orientation")
+            azimuth += fix.value * (fix.kind == "orientation")
             dip *= -1 if fix.kind == "polarity" else 1
             span_us = (max(epoch.span_us[0], fix.span_us[0]), min(epoch.span_us[1], fix.span_us[1]))
             copies.append(replace(epoch, span_us=span_us, azimuth_deg=azimuth, dip_deg=dip))

@@ -63,12 +63,28 @@ def _from_inventory(inventory: Any) -> Iterator[Epoch]:
                     _span(channel),
                     channel.location_code.strip("- "),
                     channel.code,
-                    None if channel.azimuth is None else float(channel.azimuth),
-                    None if channel.dip is None else float(channel.dip),
+                    *_angles_deg(channel, channels),
                     response and simple_sensor(response, float(channel.sample_rate or 100)),
                     float(channel.sample_rate) if channel.sample_rate else None,
                     response,
                 )
+
+
+def _angles_deg(channel: Any, siblings: list[Any]) -> tuple[float | None, float | None]:
+    """Azimuth and dip. Two components of a sensor share both only if nobody filled them in."""
+    start_us, end_us = _span(channel)
+    azimuth, dip = channel.azimuth, channel.dip
+    if any(
+        other.code != channel.code
+        and (other.location_code, other.code[:-1]) == (channel.location_code, channel.code[:-1])
+        and (other.code[-1] in "ZNE") == (channel.code[-1] in "ZNE")
+        and (other.azimuth, other.dip) == (azimuth, dip)
+        and max(start_us, _span(other)[0]) < min(end_us, _span(other)[1])
+        and "Z" not in (other.code[-1], channel.code[-1])
+        for other in siblings
+    ):
+        return None, None
+    return None if azimuth is None else float(azimuth), None if dip is None else float(dip)
 
 
 def _site(network: str, station: str, place: Any, surface_m: float = math.nan) -> Site:

@@ -4,6 +4,7 @@ import math
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -12,13 +13,14 @@ from numpy.typing import NDArray
 from catalog.network.corrections import Correction
 from catalog.network.orientation import corrected, direction
 from catalog.network.stations import Epoch, Site, Stations
-from catalog.waveforms.segments import LOWEST_PICKED_HZ, Problem, Segment, clean, join
+from catalog.waveforms.segments import LOWEST_PICKED_HZ, Problem, Segment, clean, join, stretches
 from pickers.instruments import Sensor, to_short_period
 from pickers.record import NOMINAL_RATE_HZ, Record, onto_grid
 
 UNITS = {"m": Sensor(1.0, 0), "m/s": Sensor(1.0, 1), "m/s2": Sensor(1.0, 2)}
 
-_LONG_GAP_US = 60_000_000
+_LONG_GAP_US, _GAP_FOR_ANOTHER_US = 60_000_000, 10_000_000
+"""What divides a record; and what does if the station has another instrument to fill it."""
 _SHORTEST_RECORD_SAMPLES = 200
 
 
@@ -87,12 +89,28 @@ class Assembler:
                 for piece in self._pieces(segment, problems)
             ]
             taken: list[tuple[int, int]] = []
-            for instrument in sorted(_instruments(pieces), key=self._rank, reverse=True):
-                for span in _without(_spans(instrument), taken):
-                    if (span[1] - span[0]) * self.rate_hz / 1e6 >= _SHORTEST_RECORD_SAMPLES:
-                        recordings.append(self._recording(instrument, span))
+            instruments = sorted(_instruments(pieces), key=self._rank, reverse=True)
+            gap_us = _GAP_FOR_ANOTHER_US if len(instruments) > 1 else _LONG_GAP_US
+            for instrument in instruments:
+                for span in _without(_spans(instrument, gap_us), [*taken, *_changes(instrument)]):
+                    count = (span[1] - span[0]) * self.rate_hz / 1e6
+                    if count >= _SHORTEST_RECORD_SAMPLES and (own := _within(instrument, span)):
+                        recordings.append(self._recording(own, span))
                         taken.append(span)
+                        problems.update(self._doubts(own, recordings[-1]))
         return recordings
+
+    def _doubts(self, instrument: list[_Piece], recording: Recording) -> Iterator[Problem]:
+        """What the station list leaves open about an instrument that is used."""
+        if self.stations is None:
+            return
+        if not recording.has_response:
+            some = any(epoch.sensor for epoch in self.stations.epochs)
+            subject = f"{instrument[0].segment.seed_id[:-1]}?" if some else "all stations"
+            yield Problem(subject, "no response: no magnitude")
+        for piece in instrument:
+            if piece.epoch.dip_deg is None and piece.direction[0] and piece.channel[-1:] != "Z":
+                yield Problem(piece.segment.seed_id, "no dip in the station list: taken as up")
 
     def _pieces(self, segment: Segment, problems: set[Problem]) -> Iterator[_Piece]:
         network, station, _, _ = segment.seed_id.split(".")
@@ -100,7 +118,9 @@ class Assembler:
         if self.stations is not None:
             listed = self.stations.of_channel(segment.seed_id)
             epochs = corrected(listed, segment.seed_id, self.corrections)
-        clipped_us = clean(segment, problems)
+        found: set[Problem] = set()
+        clipped_us = clean(segment, found)
+        problems |= found
         taken: list[tuple[int, int]] = []
         whole = (segment.start_us, segment.end_us)
         for epoch in epochs:
@@ -108,8 +128,9 @@ class Assembler:
             for span in _without([(start_us, end_us)], taken):
                 taken.append(span)
                 part = segment.between(*span)
-                if part.samples.size > 1 and not part.is_blank:
-                    yield _Piece(part, epoch, clipped_us)
+                for live in _live_parts(part) if found else [part]:
+                    if live.samples.size > 1 and not live.is_blank:
+                        yield _Piece(live, epoch, clipped_us)
         if any(end - start > 1_000_000 for start, end in _without([whole], taken)):
             reason = "outside the station's epochs" if epochs else "not in the station list"
             problems.add(Problem(segment.seed_id, reason))
@@ -132,9 +153,7 @@ class Assembler:
         accelerometer = len(piece.channel) == 3 and piece.channel[1] in "NG"
         return UNITS.get(self.units) or piece.epoch.sensor or Sensor(1.0, 2 if accelerometer else 1)
 
-    def _recording(self, instrument: list[_Piece], span_us: tuple[int, int]) -> Recording:
-        pieces = [replace(p, segment=p.segment.between(*span_us)) for p in instrument]
-        pieces = [p for p in pieces if p.segment.samples.size > 1]
+    def _recording(self, pieces: list[_Piece], span_us: tuple[int, int]) -> Recording:
         has_response = self.units in UNITS or all(p.epoch.sensor for p in pieces)
         if not has_response:  # components in counts beside others in m/s would be useless
             pieces = [replace(p, epoch=replace(p.epoch, sensor=None)) for p in pieces]
@@ -168,6 +187,30 @@ class Assembler:
         return (segment.start_us - self.zero_us) / 1e6, segment.rate_hz, samples
 
 
+def _live_parts(segment: Segment) -> Iterator[Segment]:
+    """Without its long blanks, in which another instrument may serve."""
+    longest = round(_GAP_FOR_ANOTHER_US * segment.rate_hz / 1e6)
+    for first, end in stretches(~np.isnan(segment.samples), longest):
+        yield replace(segment, start_us=segment.time_us(first), samples=segment.samples[first:end])
+
+
+def _within(pieces: list[_Piece], span_us: tuple[int, int]) -> list[_Piece]:
+    cuts = (replace(piece, segment=piece.segment.between(*span_us)) for piece in pieces)
+    return [cut for cut in cuts if cut.segment.samples.size > 1]
+
+
+def _changes(pieces: list[_Piece]) -> list[tuple[int, int]]:
+    """Empty spans that divide records: where a channel turns, or gains or loses its response."""
+    ordered = sorted(pieces, key=lambda piece: (piece.channel, piece.segment.start_us))
+    return [
+        (new.segment.start_us, new.segment.start_us)
+        for old, new in pairwise(ordered)
+        if old.channel == new.channel
+        and old.epoch is not new.epoch
+        and (old.direction, old.epoch.sensor is None) != (new.direction, new.epoch.sensor is None)
+    ]
+
+
 def _instruments(pieces: list[_Piece]) -> list[list[_Piece]]:
     """Group by site, location and band. Channels 1/2/3 beside Z/N/E are a sensor of their own."""
     ids = {piece.segment.seed_id for piece in pieces}
@@ -179,11 +222,11 @@ def _instruments(pieces: list[_Piece]) -> list[list[_Piece]]:
     return list(groups.values())
 
 
-def _spans(pieces: list[_Piece]) -> list[tuple[int, int]]:
-    """The stretches with data; only long gaps divide them."""
+def _spans(pieces: list[_Piece], gap_us: int) -> list[tuple[int, int]]:
+    """The stretches with data; only longer gaps divide them."""
     spans: list[tuple[int, int]] = []
     for start_us, end_us in sorted((p.segment.start_us, p.segment.end_us) for p in pieces):
-        if spans and start_us <= spans[-1][1] + _LONG_GAP_US:
+        if spans and start_us <= spans[-1][1] + gap_us:
             spans[-1] = (spans[-1][0], max(spans[-1][1], end_us))
         else:
             spans.append((start_us, end_us))
@@ -216,14 +259,15 @@ def _rotate(
         signed = channels[index] if directions[index, axis] > 0 else -channels[index]
         if nearest[axis] < 0:
             samples[axis], nearest[axis] = signed, int(index)
-        else:  # the same axis in another epoch, as after a correction of its azimuth
+        else:  # a second channel along that axis
             np.copyto(samples[axis], signed, where=np.isnan(samples[axis]))
     axes = [axis for axis in range(3) if nearest[axis] >= 0]
     samples[np.less(nearest, 0)] = np.nan
     basis = directions[[nearest[axis] for axis in axes]][:, axes]
     if np.abs(np.diag(basis)).min() < 0.9999 and abs(np.linalg.det(basis)) > 0.5:
-        measured = np.stack([channels[nearest[axis]] for axis in axes])
-        for axis, row in zip(axes, np.linalg.inv(basis).astype(np.float32) @ measured):
+        for axis, weights in zip(axes, np.linalg.inv(basis).tolist()):
+            terms = [w * channels[nearest[k]] for k, w in zip(axes, weights) if abs(w) > 1e-4]
+            row = sum(terms[1:], terms[0])
             np.copyto(samples[axis], row, where=~np.isnan(row))
     return samples, nearest
 

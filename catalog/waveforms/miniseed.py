@@ -1,54 +1,80 @@
-"""miniSEED 2 (SEED manual 2.4, chapter 8): where each record lies, and the usual encodings.
+"""miniSEED 2 (SEED manual 2.4, chapter 8): where each record lies, and what its header says.
 
-A slice decodes only the records that it needs. ObsPy's windowed read parses every header into
-objects, and its decoder takes three times as long, so it gets only the rare encodings.
+A slice decodes only the records that it needs, while ObsPy's windowed read parses every header
+into objects. Nothing here is bounds-checked, so each offset is checked before it is followed.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
 from numpy.typing import NDArray
 
-_jit = numba.njit(cache=True, nogil=True, error_model="numpy")
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+
+LONGEST_RECORD = 2**20
 _SMALLEST_RECORD, _HEADER = 128, 48
-_INT16, _INT32, _STEIM1, _STEIM2 = 1, 3, 10, 11
-_EXACT_IN_SINGLE = 2**24
-CORRUPT, UNUSUAL = 1, 2
-"""What `decode` may say of a record."""
+_SEARCHED_FOR_FIRST = 2**20
+OFFSET, LENGTH, START_US, END_US, COUNT, DATA, ENCODING, BIG_ENDIAN, _MARK = range(9)
+"""The columns of `RecordIndex.headers`."""
+
+
+def jit(function: _Function) -> _Function:
+    return cast(_Function, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
 
 
 @dataclass(frozen=True, eq=False)
 class RecordIndex:
     """For each data record with samples, as parallel arrays."""
 
-    offset: NDArray[np.int64]
-    length: NDArray[np.int32]
-    start_us: NDArray[np.int64]
-    end_us: NDArray[np.int64]
-    channel: NDArray[np.int32]
+    headers: NDArray[np.int64]
+    rate_hz: NDArray[np.float64]
+    channel: NDArray[np.int64]
     """An index into `seed_ids`."""
     seed_ids: list[str]
     skipped_bytes: int
-    """Bytes that are no whole record: a truncated end, or damage."""
+    """Bytes that are neither a whole record nor padding: a truncated end, or damage."""
+    scanned_bytes: int
+
+    @property
+    def offset(self) -> NDArray[np.int64]:
+        return self.headers[:, OFFSET]
+
+    @property
+    def length(self) -> NDArray[np.int64]:
+        return self.headers[:, LENGTH]
+
+    @property
+    def start_us(self) -> NDArray[np.int64]:
+        return self.headers[:, START_US]
+
+    @property
+    def end_us(self) -> NDArray[np.int64]:
+        return self.headers[:, END_US]
 
     def checksums(self, content: NDArray[np.uint8]) -> NDArray[np.int64]:
         """One for each record, of all but its sequence number."""
-        return np.asarray(_checksums(content, self.offset, self.length))
+        return np.asarray(_checksums(content, self.headers))
 
 
 def index_records(content: NDArray[np.uint8]) -> RecordIndex | None:
     """None unless the content starts like miniSEED with blockette 1000."""
+    return index_part(content, content.size, is_first=True)
+
+
+def index_part(content: NDArray[np.uint8], stop: int, *, is_first: bool) -> RecordIndex | None:
+    """The records that begin before `stop`. The next part begins at `scanned_bytes`."""
     content.flags.writeable = False  # one kind of array, so one compilation
-    records, skipped = _scan(content)
-    if len(records) == 0:
+    headers, rates, skipped, scanned = _scan(content, stop, is_first)
+    if is_first and len(headers) == 0:
         return None
-    offset, length, start_us, end_us, mark = records[records[:, 3] > records[:, 2]].T.copy()
-    _, firsts, channel = np.unique(mark, return_index=True, return_inverse=True)
-    names = [_seed_id(content[at + 8 : at + 20].tobytes()) for at in offset[firsts]]
-    small = (length.astype(np.int32), channel.astype(np.int32))
-    return RecordIndex(offset, small[0], start_us, end_us, small[1], names, skipped)
+    has_samples = headers[:, END_US] > headers[:, START_US]
+    headers, rates = headers[has_samples], rates[has_samples]
+    _, firsts, channel = np.unique(headers[:, _MARK], return_index=True, return_inverse=True)
+    names = [_seed_id(content[at + 8 : at + 20].tobytes()) for at in headers[firsts, OFFSET]]
+    return RecordIndex(headers, rates, channel, names, skipped, scanned)
 
 
 def _seed_id(codes: bytes) -> str:
@@ -59,181 +85,124 @@ def _seed_id(codes: bytes) -> str:
     return ".".join(part.replace(" ", "") for part in (text[10:], text[:5], text[5:7], text[7:10]))
 
 
-@_jit
-def _scan(content: Any) -> tuple[Any, int]:
-    records = np.empty((content.size // _SMALLEST_RECORD + 1, 5), np.int64)
+@jit
+def _scan(content: Any, stop: int, is_first: bool) -> tuple[Any, Any, int, int]:
+    most = stop // _SMALLEST_RECORD + 1
+    headers, rates = np.empty((most, 9), np.int64), np.empty(most)
     count = skipped = at = 0
-    while at < content.size and (count or at < 65536):
-        length, start_us, rate_hz, samples, _, _ = _header(content, np.int64(at))
-        if length and at + length <= content.size:
+    while at < stop and (count or not is_first or at < _SEARCHED_FOR_FIRST):
+        length = 0
+        if at + _SMALLEST_RECORD <= content.size and _is_quality(content[at + 6]):
+            length, start_us, rate_hz, samples, data, encoding, big = _header(content, np.int64(at))
+        if length and at + length <= content.size and not _is_cut(content, np.int64(at), length):
             mark = 0
-            for code in content[at + 8 : at + 20]:
-                mark = mark * 1_000_003 + code
-            records[count, 0], records[count, 1], records[count, 4] = at, length, mark
-            records[count, 2] = start_us
-            records[count, 3] = start_us + (round(samples * 1e6 / rate_hz) if rate_hz > 1e-6 else 0)
-            count, at = count + 1, at + length
+            for k in range(at + 8, at + 20):
+                mark = mark * 1_000_003 + content[k]
+            end_us = start_us + (round(samples * 1e6 / rate_hz) if rate_hz > 1e-6 else 0)
+            row = (at, length, start_us, end_us, samples, data, encoding, big, mark)
+            for k in range(9):
+                headers[count, k] = row[k]
+            if count == 0 and is_first and content[6] == 86:  # V: full SEED's control headers
+                skipped = 0
+            rates[count], count, at = rate_hz, count + 1, at + length
         else:
-            skipped += content[at] != 0 and content[at] != 32  # padding is no damage
+            byte = content[at]  # blank records, numbered or not, are no damage
+            skipped += byte != 0 and byte != 32 and not 48 <= byte <= 57
             at += 1
-    return records[:count], skipped
+    return headers[:count], rates[:count], skipped, at
 
 
-@_jit
-def _integer(content: Any, at: int, size: int, big: bool) -> int:
-    """A signed integer of `size` bytes."""
-    value = 0
-    for k in range(size):
-        value = value * 256 + np.int64(content[at + k if big else at + size - 1 - k])
-    return value - (1 << 8 * size) if value >= 1 << 8 * size - 1 else value
+@jit
+def _is_quality(byte: int) -> bool:
+    return byte == 68 or byte == 77 or byte == 81 or byte == 82  # D M Q R
 
 
-@_jit
-def _header(content: Any, at: int) -> tuple[int, int, float, int, int, int]:
-    """Length, start, rate, samples, offset of the data and encoding; zeros if there is no record.
+@jit
+def _is_cut(content: Any, at: int, length: int) -> bool:
+    """Whether another record begins inside this one, as when a writer was killed and went on."""
+    end = at + length
+    in_step = end == content.size or _header(content, end)[0] > 0
+    step = _SMALLEST_RECORD if in_step else 1
+    for inner in range(at + step, min(end, content.size - 6), step):
+        if _is_quality(content[inner + 6]) and _header(content, inner)[0]:
+            return True
+    return False
 
-    Little-endian data get encoding -1.
-    """
-    nothing = (0, 0, 0.0, 0, 0, 0)
-    if at + _HEADER + 8 > content.size or content[at + 6] not in (68, 77, 81, 82):  # D M Q R
+
+@jit
+def _unsigned(content: Any, at: int, big: bool) -> int:
+    """Of two bytes."""
+    first, second = np.int64(content[at]), np.int64(content[at + 1])
+    return int(first << 8 | second if big else second << 8 | first)
+
+
+@jit
+def _signed(value: Any, sign_bit: Any) -> Any:
+    return (np.int64(value) ^ sign_bit) - sign_bit
+
+
+@jit
+def _long(content: Any, at: int, big: bool) -> Any:
+    """Signed, of four bytes."""
+    first, second = _unsigned(content, at, big), _unsigned(content, at + 2, big)
+    return _signed(first << 16 | second if big else second << 16 | first, 2**31)
+
+
+@jit
+def _header(content: Any, at: int) -> tuple[int, int, float, int, int, int, int]:
+    """Length, start, rate, samples, and the data's offset, encoding and byte order; or zeros."""
+    nothing = (0, 0, 0.0, 0, 0, 0, 0)
+    if at + _HEADER + 8 > content.size or not _is_quality(content[at + 6]):
         return nothing
-    one, two, four = np.int64(1), np.int64(2), np.int64(4)
     big = 1900 <= 256 * np.int64(content[at + 20]) + content[at + 21] <= 2100
     big = big and content[at + 22] <= 1
-    year, day = _integer(content, at + 20, two, big), _integer(content, at + 22, two, big)
+    year, day = _unsigned(content, at + 20, big), _unsigned(content, at + 22, big)
     hour, minute, second = content[at + 24], content[at + 25], content[at + 26]
     if not (1900 <= year <= 2100 and 1 <= day <= 366 and hour < 24 and minute < 60 and second < 61):
         return nothing
     leap_days = (year - 1969) // 4 - (year - 1901) // 100 + (year - 1601) // 400
     days = 365 * (year - 1970) + leap_days + day - 1
     start_us = (((days * 24 + hour) * 60 + minute) * 60 + second) * 1_000_000
-    start_us += 100 * _integer(content, at + 28, two, big)
+    start_us += 100 * _unsigned(content, at + 28, big)
     if not content[at + 36] & 2:  # the time correction has yet to be applied
-        start_us += 100 * _integer(content, at + 40, four, big)
-    rate_hz = 1.0
-    for term in (_integer(content, at + 32, two, big), _integer(content, at + 34, two, big)):
-        rate_hz = rate_hz * term if term >= 0 else rate_hz / -term
-    length = encoding = 0
-    blockette = _integer(content, at + 46, two, big)
-    for _ in range(16):
-        if blockette < _HEADER or at + blockette + 8 > content.size:
+        start_us += 100 * _long(content, at + 40, big)
+    factor = _signed(_unsigned(content, at + 32, big), 2**15)
+    multiplier = _signed(_unsigned(content, at + 34, big), 2**15)
+    rate_hz = float(factor) if factor >= 0 else -1 / factor
+    if multiplier:  # some loggers leave it zero
+        rate_hz = rate_hz * multiplier if multiplier > 0 else -rate_hz / multiplier
+    length = encoding = big_data = microseconds = 0
+    blockette, free = _unsigned(content, at + 46, big), _HEADER
+    for _ in range(255):
+        if blockette < free or at + blockette + 8 > content.size or 0 < length < blockette + 8:
             break
-        kind, body = _integer(content, at + blockette, two, big), at + blockette + 4
+        kind, body = _unsigned(content, at + blockette, big), at + blockette + 4
         if kind == 1000 and 7 <= content[body + 2] <= 20:
-            length, encoding = (
-                1 << content[body + 2],
-                np.int64(content[body]) if content[body + 1] else -1,
-            )
+            length, encoding = 1 << content[body + 2], int(np.int64(content[body]))
+            big_data = 1 if content[body + 1] else 0
         elif kind == 1001:
-            start_us += _integer(content, body + 1, one, big)
-        elif kind == 100:  # the true rate, a float
-            bits = _integer(content, body, four, big)
+            microseconds = _signed(content[body + 1], 2**7)
+        elif kind == 100 and 0 < _long(content, body, big) < 0x7F800000:  # the true rate, a float
+            bits = _long(content, body, big)
             rate_hz = (1 + (bits & 0x7FFFFF) / 2**23) * 2.0 ** ((bits >> 23) - 127)
-        blockette = _integer(content, at + blockette + 2, two, big)
-    samples, data = (
-        _integer(content, at + 30, two, big) & 0xFFFF,
-        _integer(content, at + 44, two, big),
-    )
-    return length, start_us, rate_hz, samples, data, encoding
+        blockette, free = _unsigned(content, at + blockette + 2, big), blockette + 4
+    samples, data = _unsigned(content, at + 30, big), _unsigned(content, at + 44, big)
+    data = data if data >= free else 0
+    return length, start_us + microseconds, rate_hz, samples, data, encoding, big_data
 
 
-def _packings() -> NDArray[np.int64]:
-    """[Steim 1 or 2, 4 * code + top two bits]: how many differences a word holds, and their width."""
-    first = [(0, 1)] * 4 + [(4, 8)] * 4 + [(2, 16)] * 4 + [(1, 32)] * 4
-    second = [*first[:8], (0, 1), (1, 30), (2, 15), (3, 10), (5, 6), (6, 5), (7, 4), (0, 1)]
-    return np.array([first, second])
-
-
-_PACKINGS = _packings()
-
-
-@_jit
-def _unpack_steim(words: Any, version: int, values: Any, count: int) -> bool:
-    """Whether the frames hold `count` samples that end on the stated last one."""
-    packings, n = _PACKINGS[version], 0
-    for frame in range(0, words.size - 15, 16):
-        codes = _swapped(words[frame])
-        for k in range(3 if frame == 0 else 1, 16):
-            word = _swapped(words[frame + k])
-            kind = (codes >> 30 - 2 * k & 3) * 4 + (word >> 30)
-            held, width = packings[kind, 0], packings[kind, 1]
-            rest, drop = word << 64 - width * max(held, 1), 64 - width
-            for j in range(7):  # always the most: a branch on the number would be mispredicted
-                values[np.uint64(n + j)] = rest >> drop
-                rest <<= width
-            n += held
-        if n >= count:
-            values[0] = level = np.int32(_swapped(words[1]))
-            for i in range(1, count):
-                level = np.int32(level + values[np.uint64(i)])
-                values[np.uint64(i)] = level
-            return bool(level == np.int32(_swapped(words[2])))
-    return False
-
-
-@_jit
-def _swapped(word: int) -> int:
-    word = np.int64(word)
-    return (word >> 24) | (word >> 8 & 0xFF00) | (word << 8 & 0xFF0000) | (word << 24 & 0xFF000000)
-
-
-@_jit
-def decode(content: Any, offsets: Any) -> tuple[Any, Any, Any]:
-    """The samples of some records end to end, in single precision; a row for each record of its
-    start, first sample, count and fault; and their rates."""
-    table, rates = np.zeros((offsets.size, 4), np.int64), np.empty(offsets.size)
-    total = 0
-    for at in offsets:
-        total += _header(content, at)[3]
-    samples, values = np.empty(total, np.float32), np.empty(2**16 + 128, np.int32)
-    first = 0
-    for record, at in enumerate(offsets):
-        length, start_us, rates[record], count, data, encoding = _header(content, at)
-        body, fault = content[at + data : at + length], 0
-        if not _HEADER <= data < length or at + length > content.size:
-            fault = CORRUPT
-        elif encoding in (_STEIM1, _STEIM2):
-            words = body[: body.size // 64 * 64].view(np.uint32)
-            fault = 0 if _unpack_steim(words, encoding - _STEIM1, values, count) else CORRUPT
-        elif encoding in (_INT16, _INT32) and count * (encoding + 1) <= body.size:
-            for i in range(count):
-                values[i] = _integer(body, i * (encoding + 1), encoding + 1, encoding > 0)
-        else:
-            fault = UNUSUAL
-        if not fault:
-            own, inexact = samples[first : first + count], 0
-            for i in range(count):
-                own[i] = values[i]
-                inexact += abs(own[i]) >= _EXACT_IN_SINGLE
-            fault = UNUSUAL if inexact else 0
-        table[record, 0], table[record, 1], table[record, 2] = start_us, first, count
-        table[record, 3], first = fault, first + count
-    return samples, table, rates
-
-
-@_jit
-def run_starts(table: Any, rates: Any) -> Any:
-    """Whether each record of `decode` is off the time grid of the run of records before it."""
-    starts, head = np.ones(len(table), np.bool_), 0
-    for k in range(1, len(table)):
-        lag = (table[k, 0] - table[head, 0]) * rates[head] / 1e6 - (table[k, 1] - table[head, 1])
-        on_grid = abs(lag) < 0.5 and abs(rates[k] / rates[head] - 1) < 1e-4
-        starts[k] = not on_grid or table[k, 3] > 0 or table[k - 1, 3] > 0
-        head = k if starts[k] else head
-    return starts
-
-
-@_jit
-def _checksums(content: Any, offsets: Any, lengths: Any) -> Any:
+@jit
+def _checksums(content: Any, headers: Any) -> Any:
     """Each byte is weighted by a pseudo-random number for its place, which vectorizes."""
-    weights = np.empty(2**20 if lengths.size and lengths.max() > 8192 else 8192, np.int64)
+    weights = np.empty(headers[:, LENGTH].max() if len(headers) else 0, np.int64)
     state = np.int64(1)
     for k in range(weights.size):
         state = state * 6364136223846793005 + 1442695040888963407
         weights[k] = state ^ (state >> 29)
-    sums = np.zeros(offsets.size, np.int64)
-    for record in range(offsets.size):
-        source = content[offsets[record] + 8 : offsets[record] + lengths[record]]
+    sums = np.zeros(len(headers), np.int64)
+    for record in range(len(headers)):
+        at = headers[record, OFFSET]
+        source = content[at + 8 : at + headers[record, LENGTH]]
         total = np.int64(0)
         for k in range(source.size):
             total += weights[k] * source[k]

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from catalog.waveforms.encodings import as_floats
 from pickers.cleaning import blank_flat_runs, clipped_samples, remove_spikes
 
 LOWEST_RATE_HZ, LOWEST_PICKED_HZ = 0.9, 10.0
@@ -66,14 +67,8 @@ def from_stream(stream: Iterable[Any]) -> Iterator[Segment]:
     for trace in stream:
         stats = trace.stats
         if trace.data.dtype.kind in "iuf" and is_seismic(stats.channel, stats.sampling_rate):
-            samples = np.ma.filled(trace.data.astype(np.float64), np.nan)
-            if trace.data.dtype.kind == "f":
-                samples[np.isinf(samples)] = np.nan
-            # Single precision is faster, but would lose the signal on a large offset.
-            if np.array_equal(
-                single := samples.clip(-1e30, 1e30).astype(np.float32), samples, True
-            ):
-                samples = single
+            samples = as_floats(np.ma.getdata(trace.data))
+            samples[np.ma.getmaskarray(trace.data)] = np.nan
             codes = (stats.network, stats.station, stats.location, stats.channel)
             seed_id = ".".join(code.replace(".", "_") for code in codes)
             yield Segment(seed_id, stats.starttime.ns // 1000, float(stats.sampling_rate), samples)
@@ -85,40 +80,86 @@ def join(segments: list[Segment], problems: set[Problem]) -> list[Segment]:
     Of two that overlap the earlier one counts. Where they disagree neither does.
     """
     runs: list[list[Segment]] = []
-    for segment in sorted(segments, key=lambda s: (s.start_us, -s.samples.size)):
+    disputed: list[NDArray[Any]] = []
+    count = 0
+    for segment in sorted(_of_one_rate(segments, problems), key=_in_order):
+        if runs and segment.start_us < runs[-1][-1].end_us - 0.5e6 / runs[-1][-1].rate_hz:
+            segment = _after_overlap(runs[-1], segment, disputed)
+        if segment.samples.size == 0:
+            continue
         if runs:
             last = runs[-1][-1]
-            if segment.start_us < last.end_us - 0.5e6 / last.rate_hz:
-                segment = _after_overlap(runs[-1], segment, problems)
-            missing = (segment.start_us - last.end_us) * last.rate_hz / 1e6
-            if segment.samples.size == 0:
-                continue
-            if _continues(runs[-1], segment, round(missing)):
-                ends = (last.samples[-1], segment.samples[0])
-                bridge = np.linspace(*ends, round(missing) + 2, dtype=last.samples.dtype)[1:-1]
-                if bridge.size:
+            missing = round((segment.start_us - last.end_us) * last.rate_hz / 1e6)
+            if 0 <= missing <= _LONGEST_BRIDGED_GAP and _follows(runs[-1][0], count + missing, segment):
+                if missing:
+                    ends = (last.samples[-1], segment.samples[0])
+                    bridge = np.linspace(*ends, missing + 2, dtype=last.samples.dtype)[1:-1]
                     runs[-1].append(replace(last, start_us=last.end_us, samples=bridge))
                 runs[-1].append(segment)
+                count += missing + segment.samples.size
                 continue
-        if segment.samples.size:
-            runs.append([segment])
+            if missing > _LONGEST_BRIDGED_GAP:
+                problems.add(Problem(segment.seed_id, "gaps"))
+        runs.append([segment])
+        count = segment.samples.size
+    for samples in disputed:  # only now, or a third copy would fill them
+        samples[:] = np.nan
+        problems.add(Problem(segments[0].seed_id, "overlaps that disagree read as gaps"))
     return [_concatenated(run) for run in runs]
 
 
 def clean(segment: Segment, problems: set[Problem]) -> NDArray[np.int64]:
     """Blank filled gaps and remove spikes, in place. Returns the times of clipped samples."""
     samples = segment.samples
-    clipped = clipped_samples(samples)
-    if blank_flat_runs(samples, max(round(segment.rate_hz), 20)):
+    if blank_flat_runs(samples, _shortest_flat(segment)):
         dead = segment.is_blank
         reason = "dead: every sample is the same" if dead else "flat stretches read as gaps"
         problems.add(Problem(segment.seed_id, reason))
     if remove_spikes(samples):
         problems.add(Problem(segment.seed_id, "spikes removed"))
-    clipped = clipped[~np.isnan(samples[clipped])]
+    clipped = clipped_samples(samples)  # last, since a spike or a fill would hide the rails
     if clipped.size:
         problems.add(Problem(segment.seed_id, "clipped: no magnitude from those spans"))
     return segment.start_us + (clipped * 1e6 / segment.rate_hz).astype(np.int64)
+
+
+def stretches(marked: NDArray[np.bool_], longest_hole: int) -> list[tuple[int, int]]:
+    """First and end index of each run of marked samples, taking short holes as part of it."""
+    edges = np.flatnonzero(np.diff(marked, prepend=False, append=False))
+    firsts, ends = edges[::2], edges[1::2]
+    apart = firsts[1:] - ends[:-1] > longest_hole
+    firsts, ends = np.append(firsts[:1], firsts[1:][apart]), np.append(ends[:-1][apart], ends[-1:])
+    return list(zip(firsts.tolist(), ends.tolist()))
+
+
+def _in_order(segment: Segment) -> tuple[int, int]:
+    return segment.start_us, -segment.samples.size
+
+
+def _shortest_flat(segment: Segment) -> int:
+    return max(round(segment.rate_hz), 20)
+
+
+def _same_rate(one: Segment, other: Segment) -> bool:
+    return abs(one.rate_hz / other.rate_hz - 1) < 1e-4
+
+
+def _of_one_rate(segments: list[Segment], problems: set[Problem]) -> list[Segment]:
+    """Without those that mostly lie over data at the channel's usual rate: a wrong header."""
+    usual = max(segments, key=lambda segment: segment.samples.size, default=None)
+    if usual is None or all(_same_rate(segment, usual) for segment in segments):
+        return segments
+    spans = np.array([(s.start_us, s.end_us) for s in segments if _same_rate(s, usual)])
+    kept = []
+    for segment in segments:
+        start_us, end_us = segment.start_us, segment.end_us
+        if _same_rate(segment, usual) or (
+            np.diff(spans.clip(start_us, end_us)).sum() < 0.4 * (end_us - start_us)
+        ):
+            kept.append(segment)
+        else:
+            problems.add(Problem(segment.seed_id, "overlaps at another sampling rate are ignored"))
+    return kept
 
 
 def _concatenated(run: list[Segment]) -> Segment:
@@ -127,28 +168,34 @@ def _concatenated(run: list[Segment]) -> Segment:
     return replace(run[0], samples=np.concatenate([segment.samples for segment in run]))
 
 
-def _continues(run: list[Segment], segment: Segment, missing: int) -> bool:
-    """Whether the segment lies on the run's time grid, right after its end."""
-    first = run[0]
+def _follows(first: Segment, count: int, segment: Segment) -> bool:
+    """Whether the segment lies on the time grid of `first`, `count` samples after its start."""
     drift = abs(segment.rate_hz / first.rate_hz - 1) * segment.samples.size
     position = (segment.start_us - first.start_us) * first.rate_hz / 1e6
-    count = sum(part.samples.size for part in run) + missing
-    return 0 <= missing <= _LONGEST_BRIDGED_GAP and drift < 0.5 and abs(position - count) < 0.5
+    return drift < 0.5 and abs(position - count) < 0.5
 
 
-def _after_overlap(run: list[Segment], segment: Segment, problems: set[Problem]) -> Segment:
-    """The part of a segment that is new. What it contradicts in the run becomes a gap."""
+def _after_overlap(run: list[Segment], segment: Segment, disputed: list[NDArray[Any]]) -> Segment:
+    """The part of a segment that is new. What it contradicts in the run is added to `disputed`."""
     half_sample_us = round(0.5e6 / segment.rate_hz)
-    for earlier in run:
-        if earlier.end_us <= segment.start_us or earlier.rate_hz != segment.rate_hz:
-            continue
+    for earlier in reversed(run):
+        if earlier.end_us <= segment.start_us or not _same_rate(earlier, segment):
+            break
         first = earlier.between(segment.start_us - half_sample_us, segment.end_us).samples
         second = segment.between(earlier.start_us - half_sample_us, earlier.end_us).samples
         first, second = first[: second.size], second[: first.size]
-        if first.size > _LONGEST_BRIDGED_GAP and not np.allclose(first, second, 1e-5, 0, True):
-            if np.ptp(first) == 0:  # a filled gap, for which the data have now come
-                first[:] = second
-            elif np.ptp(second) != 0:
-                first[:] = np.nan
-                problems.add(Problem(segment.seed_id, "overlaps that disagree read as gaps"))
+        if first.size > _LONGEST_BRIDGED_GAP and not np.array_equal(first, second):
+            disputed += _reconcile(first, second.copy(), _shortest_flat(segment))
     return segment.between(run[-1].end_us - half_sample_us, segment.end_us)
+
+
+def _reconcile(first: NDArray[Any], second: NDArray[Any], shortest_flat: int) -> list[NDArray[Any]]:
+    """Give `first` what only `second` knows. Returns the parts of it on which they disagree."""
+    known = first.copy()
+    for samples in (known, second):
+        blank_flat_runs(samples, min(shortest_flat, samples.size))
+    np.copyto(first, second, where=np.isnan(known) & ~np.isnan(second))
+    differs = np.abs(known - second) > 1e-6 * np.abs(second)
+    spans = stretches(differs, shortest_flat // 4)
+    # A few samples are a spike in one copy, which `clean` finds.
+    return [first[low:high] for low, high in spans if high - low > _LONGEST_BRIDGED_GAP]
