@@ -13,13 +13,12 @@ from catalog.network.station_files import read_stations
 from catalog.network.stations import ALWAYS, Stations
 from catalog.remote.http import service_url
 from catalog.remote.inventory import fetch_stations
-from catalog.remote.sds import DAY_US
 from catalog.remote.seedlink import seedlink_address
 from catalog.settings.chain import WaveformSettings
 from catalog.settings.file import FILE_NAME, overridden, settings_text
 from catalog.settings.service import RemoteSettings
 from catalog.stages.ingest import no_station_matches
-from catalog.times import iso
+from catalog.times import DAY_US, iso
 from catalog.waveforms.archive import Archive
 from catalog.waveforms.files import Slicing, UnreadableError, read_whole
 from catalog.workspace import Workspace

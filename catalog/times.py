@@ -1,9 +1,15 @@
 """Times as people write them, and as the catalog keeps them: microseconds since 1970, UTC."""
 
+from collections.abc import Iterable
 from datetime import UTC, date, datetime, timedelta
 from typing import Any
 
 from catalog.errors import HypocatError
+
+DAY_US = 86_400_000_000
+JITTER_US = 500
+"""By which the time stamps of records that follow one another may disagree."""
+Span = tuple[int, int]
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _MICROSECOND = timedelta(microseconds=1)
@@ -38,3 +44,18 @@ def iso(time_us: int) -> str:
     """
     moment = (_EPOCH + time_us * _MICROSECOND).replace(tzinfo=None)
     return moment.isoformat(timespec="microseconds") + "Z"
+
+
+def merged(spans: Iterable[Span], slack_us: int = JITTER_US) -> list[Span]:
+    """In order, with those joined that overlap or nearly touch.
+
+    >>> merged([(30, 40), (0, 10), (11, 20)], slack_us=1)
+    [(0, 20), (30, 40)]
+    """
+    joined: list[Span] = []
+    for start, end in sorted(spans):
+        if joined and start <= joined[-1][1] + slack_us:
+            joined[-1] = (joined[-1][0], max(joined[-1][1], end))
+        else:
+            joined.append((start, end))
+    return joined

@@ -25,6 +25,8 @@ OFFSETS = {"P": np.arange(-40, 41), "S": np.arange(-60, 61, 2)}
 """The samples, counted from the rough onset, that are candidates for the pick."""
 
 _EDGES = {"P": np.array([0, 1, 2, 4, 8, 16, 32, 64]), "S": np.array([0, 2, 4, 8, 16, 32, 64, 128])}
+_NEARNESS = {"P": np.exp(-np.arange(LENGTH) / 4), "S": np.exp(-np.arange(LENGTH) / 10)}
+"""By the distance in samples."""
 _LOW, _HIGH = lowpass(6.0, 100.0), highpass(3.0, 100.0)
 
 
@@ -104,16 +106,16 @@ def _describe(
     windows: Array,
     trace: Array,
 ) -> Closeup:
-    rows, reach = CENTRE + OFFSETS[phase], 4.0 if phase == "P" else 10.0
+    rows = CENTRE + OFFSETS[phase]
     levels = window_levels(np.array(energies).T.copy(), rows, _EDGES[phase])
     features = _features(
-        levels, np.array(curves), rows - curves_first, windows - curves_first, reach
+        levels, np.array(curves), rows - curves_first, windows - curves_first, _NEARNESS[phase]
     )
     return Closeup(features, windows - CENTRE, trace)
 
 
 @jit
-def _features(levels: Array, curves: Array, rows: Array, windows: Array, reach: float) -> Array:
+def _features(levels: Array, curves: Array, rows: Array, windows: Array, nearness: Array) -> Array:
     """Each level against those of the three longest windows before; Akaike's criteria; and the
     nearness to the ends of the detectors' windows."""
     n_rows, _, n_windows, columns = levels.shape
@@ -135,6 +137,6 @@ def _features(levels: Array, curves: Array, rows: Array, windows: Array, reach: 
         for k in range(len(curves)):
             features[r, n_levels + k] = criteria[k, rows[r]] / 2
         for k in range(windows.size):
-            apart = np.float32(abs(rows[r] - windows[k // 2, k % 2]) / reach)
-            features[r, n_levels + len(curves) + k] = np.exp(-apart)
+            apart = abs(rows[r] - windows[k // 2, k % 2])
+            features[r, n_levels + len(curves) + k] = nearness[apart]
     return features

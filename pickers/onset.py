@@ -56,16 +56,12 @@ def refine(
     """Place the pick where it is most likely to be within an analyst's tolerance of the onset."""
     offsets = OFFSETS[phase]
     scores = calibration.models[f"{phase.lower()}_onset"](closeup.features)[:, 0]
-    wider_view = np.interp(rough.sample + offsets, rough.samples, rough.log_posterior)
-    scores = scores + _ROUGH_WEIGHT[phase] * wider_view
-    posterior = np.exp(scores - scores.max())
-    posterior /= posterior.sum()
-
-    # The mean within the best window: the mode alone is noisy, the plain mean falls between rivals.
-    closeness = _CLOSENESS[phase]
-    nearby = posterior * closeness[(closeness @ posterior).argmax()]
-    offset = float(nearby @ offsets / nearby.sum())
-    earliest, latest = offsets[posterior.cumsum().searchsorted((0.05, 0.95))]
+    wider_view = _ROUGH_WEIGHT[phase] * np.interp(
+        rough.sample + offsets, rough.samples, rough.log_posterior
+    )
+    posterior, nearby, offset, earliest, latest = _place(
+        scores + wider_view, offsets, _CLOSENESS[phase]
+    )
 
     seen = (posterior, offset, closeup.trace, closeup.windows)
     shape = _shape_predictors(offsets, _TOLERANCE[phase], *seen)
@@ -74,7 +70,7 @@ def refine(
     votes, up = np.zeros(N_VOTES), None
     if phase == "P":
         votes = first_motion_votes(
-            record, rough.sample, closeup, nearby / nearby.sum(), calibration.models["polarity"]
+            record, rough.sample, closeup, nearby, calibration.models["polarity"]
         )
         votes *= rough.probability * sigmoid(rough.dominance)  # a wrong onset has no first motion
         up = float(sigmoid(votes @ calibration.polarity_weights))
@@ -84,8 +80,8 @@ def refine(
         uncertainty_s=float(sigma_s[0]) * record.time_scale,
         quality=int(quality[0]),
         probability=rough.probability,
-        earliest_s=record.time(rough.sample + min(float(earliest), offset - 0.5)),
-        latest_s=record.time(rough.sample + max(float(latest), offset + 0.5)),
+        earliest_s=record.time(rough.sample + min(earliest, offset - 0.5)),
+        latest_s=record.time(rough.sample + max(latest, offset + 0.5)),
         snr=math.exp(predictors[5]),
         polarity_up=up,
         predictors=predictors,
@@ -97,6 +93,36 @@ _CLOSENESS = {
     phase: 1 / (1 + (np.subtract.outer(offsets, offsets) / _TOLERANCE[phase]) ** 4)
     for phase, offsets in OFFSETS.items()
 }
+
+
+@jit
+def _place(scores: Array, offsets: Array, closeness: Array) -> tuple[Array, Array, float, int, int]:
+    """The posterior; its part within the best window, and the mean of that; its 5% and 95% points.
+
+    The mode alone is noisy, and the plain mean falls between rivals.
+    """
+    n, highest, total = offsets.size, -np.inf, 0.0
+    posterior, nearby = np.empty(n), np.empty(n)
+    for score in scores:
+        highest = max(highest, score)
+    for i in range(n):
+        posterior[i] = math.exp(scores[i] - highest)
+        total += posterior[i]
+    below, earliest, latest = 0.0, 0, 0
+    for i in range(n):
+        posterior[i] /= total
+        earliest, latest = i if below < 0.05 else earliest, i if below < 0.95 else latest
+        below += posterior[i]
+    best, most, mean = 0, 0.0, 0.0
+    for centre in range(n):
+        held = 0.0
+        for i in range(n):
+            held += closeness[centre, i] * posterior[i]
+        best, most = (centre, held) if held > most else (best, most)
+    for i in range(n):
+        nearby[i] = closeness[best, i] * posterior[i] / most
+        mean += nearby[i] * offsets[i]
+    return posterior, nearby, mean, offsets[earliest], offsets[latest]
 
 
 @jit

@@ -5,7 +5,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from pickers._jit import Array
+from pickers._jit import Array, jit
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,8 +19,7 @@ class Perceptron:
         values = features
         for weights, bias in self.layers[:-1]:
             values = values @ weights
-            values += bias
-            np.maximum(values, 0, out=values)
+            _rectify(values, bias)
         weights, bias = self.layers[-1]
         return values @ weights + bias
 
@@ -30,6 +29,14 @@ class Perceptron:
     @classmethod
     def from_lists(cls, layers: list[Any]) -> Self:
         return cls(tuple((np.array(w, np.float32), np.array(b, np.float32)) for w, b in layers))
+
+
+@jit
+def _rectify(values: Array, bias: Array) -> None:
+    for row in values:
+        for k in range(bias.size):
+            total = row[k] + bias[k]
+            row[k] = total if total > 0 else 0
 
 
 def sigmoid(log_odds: Any) -> Any:

@@ -46,9 +46,9 @@ def swing_features(plain: Array, filtered: Array, onsets: Array) -> Array:
             for value in samples:
                 peak = max(peak, abs(value - level))
             for i in range(count):
-                features[k, t, 0, i] = (
-                    math.asinh((samples[i] - level) / max(noise, 0.01 * peak)) / 3
-                )
+                size = abs(samples[i] - level) / max(noise, 0.01 * peak)
+                compressed = np.log(np.float32(size + math.sqrt(size * size + 1))) / 3  # arcsinh
+                features[k, t, 0, i] = math.copysign(compressed, samples[i] - level)
                 features[k, t, 1, i] = (samples[i] - level) / peak
     return features.reshape(onsets.size, 4 * count)
 

@@ -84,9 +84,13 @@ def cichowicz(window: Array, ray: Array, length: int) -> Array:
             zn * uz + nn * un + ne * ue + 1e-3 * trace,
             ze * uz + ne * un + ee * ue + 1e-3 * trace,
         )
-        norm = np.sqrt(uz * uz + un * un + ue * ue)
-        uz, un, ue = uz / norm, un / norm, ue / norm
-        deflection = np.arccos(min(abs(uz * ray[0] + un * ray[1] + ue * ray[2]), 1.0)) / (np.pi / 2)
+        scale = 1 / np.sqrt(uz * uz + un * un + ue * ue)
+        uz, un, ue = uz * scale, un * scale, ue * scale
+        cosine = min(abs(uz * ray[0] + un * ray[1] + ue * ray[2]), 1.0)
+        # The arc cosine in right angles, to 5e-5 (Abramowitz and Stegun, 4.4.45).
+        deflection = np.sqrt(1 - cosine) * (
+            1 - cosine * (0.135041 - cosine * (0.047278 - cosine * 0.011924))
+        )
         squares = zz * zz + nn * nn + ee * ee + 2 * (zn * zn + ze * ze + ne * ne)
         polarization = (3 * squares / (trace * trace) - 1) / 2
         along = zz * ray[0] ** 2 + nn * ray[1] ** 2 + ee * ray[2] ** 2

@@ -1,11 +1,12 @@
 """Pick classes and uncertainties by Fisher's discriminant (Sippl 2013, Appendix B)."""
 
+import math
 from dataclasses import dataclass, fields
 from typing import Any, Self
 
 import numpy as np
 
-from pickers._jit import Array
+from pickers._jit import Array, jit
 
 CLASS_LIMITS_S = {"P": (0.05, 0.1, 0.2), "S": (0.1, 0.2, 0.4)}
 """The largest one-sigma error of classes 0, 1 and 2, at a working rate of 100 Hz."""
@@ -40,17 +41,8 @@ class Discriminant:
 
     def assess(self, phase: str, predictors: Array) -> tuple[Array, Array]:
         """One-sigma uncertainty in s, and class, for predictors [pick, predictor]."""
-        membership = self._membership(predictors)
-        intercept, slope = self.sigma_line
-        sigma_s = np.exp(intercept + slope * (membership @ self.typical_log_error))
-        quality = np.array(CLASS_LIMITS_S[phase]).searchsorted(sigma_s)
-        risky = membership[:, -1] > _TOLERATED_BLUNDER_RISK
-        return sigma_s, np.maximum(quality, 2 * risky)
-
-    def _membership(self, predictors: Array) -> Array:
         scores = predictors @ self.weights + self.constants
-        odds = np.exp(scores - scores.max(axis=1, keepdims=True))
-        return odds / odds.sum(axis=1, keepdims=True)
+        return _assess(scores, self.typical_log_error, self.sigma_line, CLASS_LIMITS_S[phase])
 
     @classmethod
     def uninformed(cls) -> Self:
@@ -76,7 +68,7 @@ class Discriminant:
         weights = np.linalg.solve(within, means.T)
         constants = np.log(counts / counts.sum()) - 0.5 * np.sum(means.T * weights, axis=0)
         unscaled = cls(weights, constants, typical, np.array([0.0, 1.0]))
-        line = _quantile_line(unscaled._membership(predictors) @ typical, log_error, _ONE_SIGMA)
+        line = _quantile_line(np.log(unscaled.assess(phase, predictors)[0]), log_error, _ONE_SIGMA)
         return cls(weights, constants, typical, line)
 
     def to_lists(self) -> dict[str, Any]:
@@ -89,6 +81,26 @@ class Discriminant:
         if not all(np.isfinite(array).all() for array in arrays):
             raise ValueError("a coefficient is not a finite number")
         return cls(*arrays)
+
+
+@jit
+def _assess(
+    scores: Array, typical: Array, line: Array, limits_s: tuple[float, ...]
+) -> tuple[Array, Array]:
+    """From each pick's scores for the groups, of which the last holds the blunders."""
+    sigma_s, quality = np.empty(len(scores)), np.zeros(len(scores), np.int64)
+    for pick, own in enumerate(scores):
+        highest, total, expected, odds = -np.inf, 0.0, 0.0, 0.0
+        for score in own:
+            highest = max(highest, score)
+        for group, score in enumerate(own):
+            odds = math.exp(score - highest)
+            total, expected = total + odds, expected + odds * typical[group]
+        sigma_s[pick] = math.exp(line[0] + line[1] * expected / total)
+        for limit_s in limits_s:
+            quality[pick] += sigma_s[pick] > limit_s
+        quality[pick] = max(quality[pick], 2 * (odds / total > _TOLERATED_BLUNDER_RISK))
+    return sigma_s, quality
 
 
 def _quantile_line(x: Array, y: Array, share: float) -> Array:

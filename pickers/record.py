@@ -71,7 +71,7 @@ class Record:
 
     def peak(self, time_s: float, count: int) -> float:
         """The length of the largest vector among `count` samples from a time on."""
-        return float(np.square(self.window(self.sample(time_s), count)).sum(axis=0).max()) ** 0.5
+        return _longest(self.window(self.sample(time_s), count))
 
 
 def onto_grid(
@@ -111,6 +111,14 @@ def _cut(samples: Array, first: int, count: int) -> Array:
         for i in range(source.size):
             target[i] = 0 if np.isnan(source[i]) else source[i]
     return window
+
+
+@jit
+def _longest(window: Array) -> float:
+    square = 0.0
+    for i in range(window.shape[1]):
+        square = max(square, window[0, i] ** 2 + window[1, i] ** 2 + window[2, i] ** 2)
+    return square**0.5
 
 
 @jit

@@ -13,8 +13,8 @@ from catalog.health.histories import Piece, fit_pieces, scatter, span_of
 from catalog.health.periods import FEWEST_PERIODS, SLOWEST_KM_S, Survey
 from catalog.network.corrections import Correction
 from catalog.network.stations import ALWAYS
-from catalog.remote.sds import DAY_US
 from catalog.stages.setup import Setup
+from catalog.times import DAY_US
 from pickers import noise
 
 Array = NDArray[Any]

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from catalog.errors import HypocatError
-from catalog.remote.sds import DAY_US
+from catalog.times import DAY_US
 from catalog.workspace import Workspace
 from db.engine import writing
 from db.tables import correction

@@ -17,8 +17,8 @@ from numpy.typing import NDArray
 from scipy import fft
 
 from catalog.progress import Progress
-from catalog.remote.sds import DAY_US, merged
 from catalog.stages.setup import Setup
+from catalog.times import DAY_US, merged
 from catalog.waveforms.long_period import Channel, instruments_at
 from catalog.waveforms.segments import Segment
 from catalog.workers import Workers

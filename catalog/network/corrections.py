@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-_DAY_US = 86_400_000_000
+from catalog.times import DAY_US
 
 
 @dataclass(frozen=True)
@@ -27,5 +27,5 @@ class Correction:
         return self.code in (f"{network}.{station}", f".{station}")
 
     def clock_error_us(self, time_us: int) -> int:
-        days = (time_us - self.span_us[0]) / _DAY_US
+        days = (time_us - self.span_us[0]) / DAY_US
         return round(1e6 * (self.value + self.drift_s_per_day * days))

@@ -14,9 +14,9 @@ from catalog.errors import HypocatError
 from catalog.network.stations import Stations
 from catalog.progress import Progress
 from catalog.remote.http import Client, RemoteError, TooLargeError, service_url
-from catalog.remote.sds import DAY_US, LocalArchive, Span, merged
+from catalog.remote.sds import LocalArchive
 from catalog.settings import Settings
-from catalog.times import iso, to_us
+from catalog.times import DAY_US, Span, iso, merged, to_us
 from db.writing import now_us
 
 _SMALLEST_HOLE_US = 50_000

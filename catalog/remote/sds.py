@@ -3,33 +3,15 @@
 import os
 import re
 from collections import defaultdict
-from collections.abc import Iterable
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
 import numpy as np
 
+from catalog.times import DAY_US, JITTER_US, Span, merged
 from catalog.waveforms.miniseed import index_records
 
-DAY_US = 86_400_000_000
-Span = tuple[int, int]
-_JITTER_US = 500
 _REMEMBERED_FILES = 8192
-
-
-def merged(spans: Iterable[Span], slack_us: int = _JITTER_US) -> list[Span]:
-    """In order, with those joined that overlap or nearly touch.
-
-    >>> merged([(30, 40), (0, 10), (11, 20)], slack_us=1)
-    [(0, 20), (30, 40)]
-    """
-    joined: list[Span] = []
-    for start, end in sorted(spans):
-        if joined and start <= joined[-1][1] + slack_us:
-            joined[-1] = (joined[-1][0], max(joined[-1][1], end))
-        else:
-            joined.append((start, end))
-    return joined
 
 
 def plain_code(code: str) -> str:
@@ -84,7 +66,7 @@ class LocalArchive:
         new = {
             (start, end): record
             for (start, end), record in records
-            if not any(a - _JITTER_US <= start and end <= b + _JITTER_US for a, b in held)
+            if not any(a - JITTER_US <= start and end <= b + JITTER_US for a, b in held)
         }
         if new:
             path.parent.mkdir(parents=True, exist_ok=True)

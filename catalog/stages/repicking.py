@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -47,7 +48,7 @@ class PickedEvent:
 
 
 def as_arrivals(readings: Iterable[Reading]) -> Arrivals:
-    receiver, phase, time_s, sigma_s = map(np.array, list(zip(*readings))[:4])
+    receiver, phase, time_s, sigma_s = map(np.array, islice(zip(*readings), 4))
     return Arrivals(receiver, phase, time_s, sigma_s)
 
 
@@ -92,9 +93,11 @@ class Repicker:
         for phases in ((0,), (1,), (0, 1)):
             if event is None:
                 return None
+            prediction = self._predict(event.location)
             for phase in phases:
-                self._search(phase, event.location, readings, searched)
-            event = self._locate(readings, event.location.source)
+                self._search(phase, prediction, readings, searched)
+            if list(readings.values()) != event.readings:
+                event = self._locate(readings, event.location.source)
         return event
 
     def _locate(
@@ -108,27 +111,27 @@ class Repicker:
     def _search(
         self,
         phase: int,
-        location: Location,
+        prediction: tuple[np.ndarray, np.ndarray],
         readings: dict[tuple[int, int], Reading],
         searched: dict[tuple[int, int], tuple[float, float]],
     ) -> None:
         """Look for a phase at all stations, nearest first, where the prediction is news."""
-        expected, sigma = self._predict(location)
-        reach_s = max(expected[receiver, 0] for receiver, _ in readings)
+        expected, sigma = (table.tolist() for table in prediction)
+        reach_s = max(expected[receiver][0] for receiver, _ in readings)
         misses = 0
-        for receiver in sorted(self.listening.ears, key=lambda r: expected[r, 0]):
-            slot, prior = (receiver, phase), (expected[receiver, phase], sigma[receiver, phase])
+        for receiver in sorted(self.listening.ears, key=lambda r: expected[r][0]):
+            slot, prior = (receiver, phase), (expected[receiver][phase], sigma[receiver][phase])
             reading = readings.get(slot)
             imported = reading and reading.pick and reading.pick.id is not None
             if imported or (slot in searched and not _is_news(prior, searched[slot], reading)):
                 continue
             searched[slot] = prior
             p = readings.get((receiver, 0))
-            p_time_s = p.time_s if p else expected[receiver, 0]
+            p_time_s = p.time_s if p else expected[receiver][0]
             readings.pop(slot, None)
             if reading := self._pick(receiver, phase, prior, p_time_s):
                 readings[slot], misses = reading, 0
-            elif expected[receiver, 0] > reach_s and self.listening.ear_at(receiver, prior[0]):
+            elif expected[receiver][0] > reach_s and self.listening.ear_at(receiver, prior[0]):
                 misses += 1
                 if misses == _GIVE_UP_AFTER:
                     return
