@@ -6,7 +6,7 @@ from pickers._jit import Array, jit
 
 SPIKE_RATIO = 12.0
 LONGEST_SPIKE = 3
-_NEIGHBOURS, _STRETCH = 12, 128
+_NEIGHBOURS, _STRETCH, _SHORTEST_FILL = 12, 128, 10
 _RIPPLE = 1e-3
 """Of a saturated sensor's output, as a share of its range."""
 
@@ -15,16 +15,17 @@ _RIPPLE = 1e-3
 def blank_flat_runs(samples: Array, shortest: int) -> int:
     """Turn each run of `shortest` or more equal samples into a gap (NaN); count those samples.
 
-    Such runs are filled gaps or a dead channel. A run of zeros is a gap at any length if the
-    signal jumps to it from far away, as it does on a channel with an offset.
+    Such runs are filled gaps or a dead channel. So is a shorter run that the signal around it
+    could not have made: from two samples on if they are zeros, and from ten if not.
     """
-    blanked, n, stride = 0, samples.size, max(shortest // 2, 1)
+    blanked, n, stride = 0, samples.size, max(min(shortest, _SHORTEST_FILL) // 2, 1)
     end = 0
     for i in range(0, n - stride, stride):  # any long run holds two of these points
-        if i >= end and samples[i] == samples[i + stride]:
+        if samples[np.uint64(i)] == samples[np.uint64(i + stride)] and i >= end:
             start, end = _run_around(samples, i)
-            if end - start >= shortest:
-                samples[start:end], blanked = np.nan, blanked + end - start
+            length = end - start
+            if length >= shortest or (length >= _SHORTEST_FILL and _is_filled(samples, start, end)):
+                samples[start:end], blanked = np.nan, blanked + length
     end = 0
     for i in range(0, n, 2):
         if samples[np.uint64(i)] == 0 and i >= end:
@@ -36,20 +37,23 @@ def blank_flat_runs(samples: Array, shortest: int) -> int:
 
 @jit
 def _is_filled(samples: Array, start: int, end: int) -> bool:
-    """Whether the signal on both sides of some zeros could not have made them."""
-    total, count = 0.0, 0
+    """Whether the signal jumps to a run of equal samples, or passes through it without pause."""
+    value, total, count, above, below = samples[start], 0.0, 0, False, False
     for k in range(_NEIGHBOURS):
         for i in (start - 2 - k, end + k):
             if 0 <= i < samples.size - 1 and not np.isnan(samples[i + 1] - samples[i]):
                 total, count = total + abs(samples[i + 1] - samples[i]), count + 1
+                above, below = above or samples[i] > value, below or samples[i] < value
     if count < _NEIGHBOURS:
         return False
     step = total / count + 0.5
-    before = abs(samples[start - 1]) if start > 0 else 0.0
-    after = abs(samples[end]) if end < samples.size else 0.0
+    before = abs(samples[start - 1] - value) if start > 0 else 0.0
+    after = abs(samples[end] - value) if end < samples.size else 0.0
     if end - start == 2:  # noise gives two zeros in a row now and then
-        return bool(min(before, after) > 60 * step)
-    return bool(max(before, after) > 8 * step or (end - start >= 10 and step > 10))
+        return bool(min(before, after) > 20 * step)
+    # A run with the signal all on one side may be a rail.
+    passes = end - start >= _SHORTEST_FILL and step > 4 and above and below
+    return bool(passes or max(before, after) > 8 * step)
 
 
 @jit
@@ -124,7 +128,7 @@ def clipped_samples(samples: Array) -> Array:
 
 
 def _stays(samples: Array, at: Array, drop: float) -> Array:
-    """The length of each run of indices whose shoulders fall by `drop`, as a slow crest's do not."""
+    """The length of each run of indices whose shoulders fall by `drop`, unlike a slow crest's."""
     breaks = np.flatnonzero(np.diff(at) > 1)
     firsts, lasts = at[np.append(0, breaks + 1)], at[np.append(breaks, -1)]
     lengths = lasts - firsts + 1

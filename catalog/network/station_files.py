@@ -57,6 +57,7 @@ def _from_inventory(inventory: Any) -> Iterator[Epoch]:
                 yield Epoch(_site(network.code, station.code, station), _span(station))
             for channel in channels:
                 response = from_obspy(channel.response)
+                rate_hz = float(channel.sample_rate) if channel.sample_rate else None
                 located = channel if channel.latitude or channel.longitude else station
                 yield Epoch(
                     _site(network.code, station.code, located, station.elevation),
@@ -64,8 +65,8 @@ def _from_inventory(inventory: Any) -> Iterator[Epoch]:
                     channel.location_code.strip("- "),
                     channel.code,
                     *_angles_deg(channel, channels),
-                    response and simple_sensor(response, float(channel.sample_rate or 100)),
-                    float(channel.sample_rate) if channel.sample_rate else None,
+                    simple_sensor(response, rate_hz or 100) if response else None,
+                    rate_hz,
                     response,
                 )
 

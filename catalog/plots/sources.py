@@ -69,7 +69,8 @@ def waveform_fits(workspace: Workspace, chosen: EventFilter) -> Figure:
         by_station[fit["station"]].append(fit)
     stations = list(by_station)[:_MOST_STATIONS]
     figure = new_figure(14, max(6.5, 1.5 + 0.45 * len(stations)))
-    left, right = np.ravel(figure.subfigures(1, 2, width_ratios=(3.4, 1)))  # type: ignore[call-overload]
+    halves = figure.add_gridspec(1, 2, width_ratios=(3.4, 1))
+    left, right = figure.add_subfigure(halves[0]), figure.add_subfigure(halves[1])
     _draw_fits(left, [by_station[code] for code in stations])
     ball, misfit, notes = right.subplots(3, 1)
     _ball(ball, mechanism)

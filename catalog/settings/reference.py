@@ -16,7 +16,10 @@ A default marked *network* follows from the stations' aperture, spacing and samp
 writes those that decide a slice's result into the file, so that they stay as stations are added.
 Changing anything in `[waveforms]` but its path, or in `[trigger]`, `[search]`, `[picking]`,
 `[location]` or `[magnitude]`, makes every slice due again."""
-_LISTED = {"relocation": ("schedule", RelocationStage), "stress": ("regions", Region)}
+_LISTED: dict[str, tuple[str, type[Section]]] = {
+    "relocation": ("schedule", RelocationStage),
+    "stress": ("regions", Region),
+}
 
 
 def reference() -> str:

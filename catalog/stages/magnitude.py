@@ -45,7 +45,8 @@ def measure_magnitude(
     for receiver, distance_km in zip(receivers.tolist(), distances.tolist()):
         ear = listening.ear_at(receiver, times_s[receiver, 0])
         if ear and ear.recording:
-            rows += _read_station(listening, ear.recording, *times_s[receiver], distance_km)
+            p_s, s_s = times_s[receiver]
+            rows += _read_station(listening, ear.recording, p_s, s_s, distance_km)
     values = np.array([row.value for row in rows if not row.rejected], float)
     if values.size == 0:
         return None, rows

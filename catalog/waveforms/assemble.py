@@ -166,7 +166,7 @@ class Assembler:
         start_s = (anchor.start_us - self.zero_us) / 1e6 - lead / self.rate_hz
         count = round(((span_us[1] - self.zero_us) / 1e6 - start_s) * self.rate_hz)
         channels = [
-            onto_grid(map(self._short_period, group), start_s, self.rate_hz, count)
+            onto_grid(self._short_period(group), start_s, self.rate_hz, count)
             for group in by_direction.values()
         ]
         samples, nearest = _rotate(channels, np.array(list(by_direction)))
@@ -181,10 +181,16 @@ class Assembler:
             clipped_s=(np.concatenate([p.clipped_us for p in pieces]) - self.zero_us) / 1e6,
         )
 
-    def _short_period(self, piece: _Piece) -> tuple[float, float, NDArray[Any]]:
-        segment, scale = piece.segment, NOMINAL_RATE_HZ / self.rate_hz
-        samples = to_short_period(segment.samples, segment.rate_hz, self._sensor(piece), scale)
-        return (segment.start_us - self.zero_us) / 1e6, segment.rate_hz, samples
+    def _short_period(self, pieces: list[_Piece]) -> Iterator[tuple[float, float, NDArray[Any]]]:
+        scale = NOMINAL_RATE_HZ / self.rate_hz
+        for before, piece in zip([pieces[0], *pieces], pieces):
+            segment = piece.segment
+            samples = to_short_period(segment.samples, segment.rate_hz, self._sensor(piece), scale)
+            new_rate = abs(segment.rate_hz / before.segment.rate_hz - 1) > 1e-3
+            if new_rate or piece.epoch is not before.epoch:
+                # The filter starts afresh, which must look like a gap and not like an onset.
+                samples[: math.ceil(2 * segment.rate_hz / self.rate_hz)] = np.nan
+            yield (segment.start_us - self.zero_us) / 1e6, segment.rate_hz, samples
 
 
 def _live_parts(segment: Segment) -> Iterator[Segment]:
@@ -269,7 +275,19 @@ def _rotate(
             terms = [w * channels[nearest[k]] for k, w in zip(axes, weights) if abs(w) > 1e-4]
             row = sum(terms[1:], terms[0])
             np.copyto(samples[axis], row, where=~np.isnan(row))
+    is_tilted = nearest[0] >= 0 and len(axes) == 3 and abs(basis[0, 0]) < 0.99
+    if len(coupled := axes if is_tilted else [axis for axis in axes if axis]) > 1:
+        _share_edges(samples[coupled[0] :])
     return samples, nearest
+
+
+def _share_edges(samples: NDArray[Any]) -> None:
+    """Blank all components where one comes or goes, since the pickers see only their sum."""
+    if np.isnan(samples.max()):
+        missing = np.isnan(samples)
+        edges = np.flatnonzero((missing[:, 1:] != missing[:, :-1]).any(axis=0))
+        inside = missing[:, edges + 1].sum(axis=0) > missing[:, edges].sum(axis=0)
+        samples[:, edges + inside] = np.nan
 
 
 def _leveled(samples: NDArray[Any], has_response: bool) -> NDArray[Any]:

@@ -1,6 +1,7 @@
 """The samples in miniSEED records (SEED manual 2.4, blockette 1000 and appendix B).
 
-Integers, floats and Steim's two compressions are decoded here, in a third of ObsPy's time.
+Integers, floats and Steim's two compressions are decoded here, so that a corrupt record costs only
+itself.
 """
 
 import io

@@ -89,12 +89,13 @@ def _seed_id(codes: bytes) -> str:
 def _scan(content: Any, stop: int, is_first: bool) -> tuple[Any, Any, int, int]:
     most = stop // _SMALLEST_RECORD + 1
     headers, rates = np.empty((most, 9), np.int64), np.empty(most)
-    count = skipped = at = 0
+    count = skipped = 0
+    at: Any = np.int64(0)  # a literal 0 would have the callees compiled twice
     while at < stop and (count or not is_first or at < _SEARCHED_FOR_FIRST):
         length = 0
         if at + _SMALLEST_RECORD <= content.size and _is_quality(content[at + 6]):
-            length, start_us, rate_hz, samples, data, encoding, big = _header(content, np.int64(at))
-        if length and at + length <= content.size and not _is_cut(content, np.int64(at), length):
+            length, start_us, rate_hz, samples, data, encoding, big = _header(content, at)
+        if length and at + length <= content.size and not _is_cut(content, at, length):
             mark = 0
             for k in range(at + 8, at + 20):
                 mark = mark * 1_000_003 + content[k]

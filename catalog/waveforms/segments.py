@@ -90,7 +90,9 @@ def join(segments: list[Segment], problems: set[Problem]) -> list[Segment]:
         if runs:
             last = runs[-1][-1]
             missing = round((segment.start_us - last.end_us) * last.rate_hz / 1e6)
-            if 0 <= missing <= _LONGEST_BRIDGED_GAP and _follows(runs[-1][0], count + missing, segment):
+            if 0 <= missing <= _LONGEST_BRIDGED_GAP and _follows(
+                runs[-1][0], count + missing, segment
+            ):
                 if missing:
                     ends = (last.samples[-1], segment.samples[0])
                     bridge = np.linspace(*ends, missing + 2, dtype=last.samples.dtype)[1:-1]
