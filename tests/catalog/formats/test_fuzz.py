@@ -10,6 +10,7 @@ import pytest
 from catalog.errors import HypocatError
 from catalog.formats.any_bulletin import read_bulletin
 from catalog.formats.dtcc import read_dtcc
+from catalog.formats.source_tables import read_mechanisms, read_polarities
 from catalog.network.model_files import read_model
 from catalog.network.station_files import read_stations
 from catalog.settings.file import read_settings
@@ -51,6 +52,18 @@ def usable_differences(path):
         assert all(abs(dt_s or 0) < 1e10 and weight >= 0 for *_, dt_s, weight in readings)
 
 
+def usable_polarities(path):
+    table = read_polarities(path)
+    assert table["takeoff_deg"].between(0, 180).all() and table["polarity"].between(-1, 1).all()
+    assert table["azimuth_deg"].notna().all() and not (table["log_ratio"].abs() > 6).any()
+
+
+def usable_mechanisms(path):
+    table = read_mechanisms(path)
+    for column, low, high in (("strike", 0, 360), ("dip", 0, 90), ("rake", -180, 180)):
+        assert table[column].between(low, high).all()
+
+
 def usable_settings(path):
     trigger = read_settings(path).trigger
     assert trigger.min_threshold <= trigger.max_threshold
@@ -76,6 +89,14 @@ SAMPLES = {
     "picks.csv": (
         usable_bulletin,
         "evid,sta,phase,time,quality,weight,pol\n1,XX.A,P,2020-03-01T00:00:01.5+01:00,1,0.5,U\n",
+    ),
+    "polarities.csv": (
+        usable_polarities,
+        "event_id,station,azimuth,takeoff,polarity,sp_ratio\n1,A,10.5,100,+1,2\n1,B,200,45,D,\n",
+    ),
+    "mechanisms.csv": (
+        usable_mechanisms,
+        "id,time,lat,lon,depth,strike,dip,rake\n1,2020-03-01T00:00:01,1.5,2,3,350,45.5,-90\n",
     ),
     "hypodd": (
         usable_bulletin,
