@@ -47,7 +47,7 @@ def test_joined_files_lose_every_byte_order_mark(read):
         (b"PK\x03\x04 workbook", "save it as CSV"),
         (b"first line\nsecond\0 line\n", "line 2 has a NUL"),
         (WORDS.encode("utf-16")[:-1], "damaged utf-16"),
-        (gzip.compress(b"x" * 99)[:-9], "ended before"),
+        (gzip.compress(b"x" * 99, mtime=0)[:-9], "ended before"),
     ],
 )
 def test_what_is_not_text_is_refused(read, content, cause):
