@@ -8,7 +8,7 @@ from catalog.stages.magnitude import measure_magnitude
 from catalog.stages.origins import describe
 from catalog.stages.repicking import PickedEvent, Repicker, as_arrivals
 from catalog.stages.setup import Setup
-from catalog.waveforms.reading import coverage_s
+from catalog.waveforms.reading import coverage_s, gaps_at_borders
 from catalog.waveforms.segments import Problem
 from db.ledger import BORDER_US, SliceResult
 from db.rows import PickRow, Solution
@@ -43,12 +43,14 @@ def process_slice(setup: Setup, task: SliceTask) -> SliceResult:
         if -BORDER_US / 1e6 <= event.location.source[3] < length_s + BORDER_US / 1e6
     ]
     end_s = max((r.record.end_s for r in recordings if r.record.start_s < length_s), default=0)
+    seconds = coverage_s(recordings, 0, length_s)
+    problems.update(gaps_at_borders(seconds))
     return SliceResult(
         task.start_us,
         task.end_us,
         task.fingerprint,
         sorted(solutions, key=lambda solution: solution.origin.time_us),
-        coverage_s(recordings, 0, length_s),
+        seconds,
         sorted((problem.subject, problem.reason) for problem in problems),
         zero_us + round(min(end_s, length_s) * 1e6) if end_s > 0 else None,
     )

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from fnmatch import fnmatchcase
 from pathlib import Path
+from statistics import median_low
 
 from catalog.network.corrections import Correction
 from catalog.network.stations import Stations
@@ -78,6 +79,12 @@ def coverage_s(recordings: Sequence[Recording], start_s: float, end_s: float) ->
         )
         seconds[recording.site.code] += round((record.live[first:last] > 0).sum() * record.block_s)
     return {code: float(count) for code, count in seconds.items() if count}
+
+
+def gaps_at_borders(seconds: dict[str, float]) -> list[Problem]:
+    """Stations with a minute less than most. A gap across a span's border has no two ends in it."""
+    usual_s = median_low(seconds.values()) if seconds else 0
+    return [Problem(code, "gaps") for code, own_s in seconds.items() if own_s < usual_s - 60]
 
 
 def _retimed(segment: Segment, clock: Correction) -> Iterator[Segment]:

@@ -91,7 +91,7 @@ def join(segments: list[Segment], problems: set[Problem]) -> list[Segment]:
             last = runs[-1][-1]
             missing = round((segment.start_us - last.end_us) * last.rate_hz / 1e6)
             if 0 <= missing <= _LONGEST_BRIDGED_GAP and _follows(
-                runs[-1][0], count + missing, segment
+                runs[-1][0], count + missing, segment, 0.25 if missing else 0.5
             ):
                 if missing:
                     ends = (last.samples[-1], segment.samples[0])
@@ -170,11 +170,14 @@ def _concatenated(run: list[Segment]) -> Segment:
     return replace(run[0], samples=np.concatenate([segment.samples for segment in run]))
 
 
-def _follows(first: Segment, count: int, segment: Segment) -> bool:
-    """Whether the segment lies on the time grid of `first`, `count` samples after its start."""
+def _follows(first: Segment, count: int, segment: Segment, slack: float) -> bool:
+    """Whether the segment lies on the time grid of `first`, `count` samples after its start.
+
+    `slack` is in samples. A jump of the clock is no gap: a sample put in there would be a kink.
+    """
     drift = abs(segment.rate_hz / first.rate_hz - 1) * segment.samples.size
     position = (segment.start_us - first.start_us) * first.rate_hz / 1e6
-    return drift < 0.5 and abs(position - count) < 0.5
+    return drift < 0.5 and abs(position - count) < slack
 
 
 def _after_overlap(run: list[Segment], segment: Segment, disputed: list[NDArray[Any]]) -> Segment:

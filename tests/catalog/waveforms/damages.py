@@ -336,8 +336,9 @@ def no_response(disk):
 
 @damage(STATION, "outside the station's epochs")
 def data_before_the_epoch(disk):
-    for channel in (c for n in disk.inventory for s in n if s.code == disk.victim for c in s):
-        channel.start_date = max(channel.start_date or disk.moment, disk.moment)
+    for station in (s for network in disk.inventory for s in network if s.code == disk.victim):
+        for epoch in (station, *station):
+            epoch.start_date = max(epoch.start_date or disk.moment, disk.moment)
 
 
 @damage(STATION, "not in the station list")
