@@ -18,21 +18,34 @@ def blank_flat_runs(samples: Array, shortest: int) -> int:
     Such runs are filled gaps or a dead channel. So is a shorter run that the signal around it
     could not have made: from two samples on if they are zeros, and from ten if not.
     """
-    blanked, n, stride = 0, samples.size, max(min(shortest, _SHORTEST_FILL) // 2, 1)
-    end = 0
-    for i in range(0, n - stride, stride):  # any long run holds two of these points
-        if samples[np.uint64(i)] == samples[np.uint64(i + stride)] and i >= end:
-            start, end = _run_around(samples, i)
-            length = end - start
-            if length >= shortest or (length >= _SHORTEST_FILL and _is_filled(samples, start, end)):
-                samples[start:end], blanked = np.nan, blanked + length
-    end = 0
-    for i in range(0, n, 2):
-        if samples[np.uint64(i)] == 0 and i >= end:
-            start, end = _run_around(samples, i)
-            if end - start > 1 and _is_filled(samples, start, end):
-                samples[start:end], blanked = np.nan, blanked + end - start
+    blanked = end = 0
+    stride = min(shortest, _SHORTEST_FILL) - 1
+    for first in range(0, samples.size - 1, _STRETCH):
+        if not _may_start_run(samples[first:], stride):
+            continue
+        for i in range(max(first, end), min(first + _STRETCH, samples.size - 1)):
+            value, far = (
+                samples[np.uint64(i)],
+                samples[np.uint64(min(i + stride, samples.size - 1))],
+            )
+            if (value == samples[np.uint64(i + 1)]) & ((value == 0) | (value == far)) and i >= end:
+                start, end = _run_around(samples, i)
+                length, may_be_fill = end - start, value == 0 or end - start >= _SHORTEST_FILL
+                if length >= shortest or (may_be_fill and _is_filled(samples, start, end)):
+                    samples[start:end], blanked = np.nan, blanked + length
     return blanked
+
+
+@jit
+def _may_start_run(samples: Array, stride: int) -> bool:
+    """A quick look at the first stretch: for two zeros, or three equal samples across `stride`."""
+    if samples.size <= _STRETCH + stride:
+        return True
+    following, far, found = samples[1:], samples[stride:], np.int32(0)
+    for i in range(_STRETCH):
+        value = samples[i]
+        found = np.int32(found + ((value == following[i]) & ((value == 0) | (value == far[i]))))
+    return bool(found)
 
 
 @jit
@@ -111,7 +124,9 @@ def clipped_samples(samples: Array) -> Array:
     if np.isnan(high):
         high, low = float(np.fmax.reduce(samples)), float(np.fmin.reduce(samples))
     width = high - low
-    near = np.flatnonzero((samples >= high - _RIPPLE * width) | (samples <= low + _RIPPLE * width))
+    near = _beyond(
+        samples, *np.array([low + _RIPPLE * width, high - _RIPPLE * width], samples.dtype)
+    )
     if not high > low or near.size < 4:
         return near[:0]
     # A small signal repeats its extremes only because counts are whole numbers.
@@ -125,6 +140,20 @@ def clipped_samples(samples: Array) -> Array:
         if any(s.size >= fewest_visits or s.max(initial=0) >= shortest_stay for s in stays):
             return np.sort(np.concatenate([rail for rail in rails if rail.size > 1]))
     return near[:0]
+
+
+@jit
+def _beyond(samples: Array, low: float, high: float) -> Array:
+    """Indices of the samples at or outside two levels."""
+    indices, n = np.empty(samples.size, np.int64), 0
+    for first in range(0, samples.size, _STRETCH):
+        own, found = samples[first : first + _STRETCH], np.int32(0)
+        for i in range(own.size):
+            found = np.int32(found + ((own[i] <= low) | (own[i] >= high)))
+        for i in range(own.size if found else 0):
+            if own[i] <= low or own[i] >= high:
+                indices[n], n = first + i, n + 1
+    return indices[:n].copy()
 
 
 def _stays(samples: Array, at: Array, drop: float) -> Array:

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from pickers._jit import Array, jit, jit_in_order, store_four
+from pickers._jit import Array, jit
+from pickers._lanes import N_LANES, fourfold, load, nan_to_zero, store
 from pickers.filters import highpass, lowpass
 from pickers.logarithms import LOG10_E, take_arcsinh, take_log
 
@@ -15,9 +16,11 @@ EDGES = np.array([0, 1, 2, 4, 8, 16, 32, 64, 128])
 """Edges, in blocks, of the windows that double in length away from a candidate onset."""
 N_WINDOWS = EDGES.size - 1
 
-_SECTIONS = np.array([(*highpass(low, 100.0), *lowpass(high, 100.0)) for low, high in BANDS * 4]).T
-_LANES, _BLOCKS_AT_ONCE = 4 * N_BANDS, 32
-_TINY, _SUMMED_ROWS = 1e-30, 256
+_SECTIONS = np.array(
+    [(*highpass(low, 100.0), *lowpass(high, 100.0)) for low, high in BANDS * 4], np.float32
+).T.copy()
+"""[coefficient, lane]. In both kinds of section b2 equals b0."""
+_TINY, _HALF, _SUMMED_ROWS = 1e-30, np.float32(0.5), 256
 
 
 def band_energies(samples: Array) -> tuple[Array, Array]:
@@ -32,45 +35,32 @@ def band_energies(samples: Array) -> tuple[Array, Array]:
     return energy, np.full(len(energy), 2, np.int8)
 
 
-@jit_in_order
+@jit
 def _filter_blocks(samples: Array, sections: Array) -> Array:
     """One lane for each component and band, so that all the filters run as one vector."""
-    n_blocks, lanes = samples.shape[1] // BLOCK, sections.shape[1]
-    energy = np.empty((n_blocks, 2 * N_BANDS), np.float32)
-    c, state = np.empty((10, _LANES), np.float32), np.zeros((4, _LANES), np.float32)
-    x = np.zeros((_BLOCKS_AT_ONCE * BLOCK, _LANES), np.float32)
-    powers, zero = np.empty((_BLOCKS_AT_ONCE, _LANES), np.float32), np.float32(0)
-    for k in range(10):
-        for lane in range(lanes):
-            c[k, lane] = sections[k, lane]
-    for first in range(0, n_blocks, _BLOCKS_AT_ONCE):
-        count = min(_BLOCKS_AT_ONCE, n_blocks - first)
-        for component in range(3):
-            row = samples[component, first * BLOCK : (first + count) * BLOCK]
-            for i in range(row.size):
-                store_four(x, i * _LANES + component * N_BANDS, row[i])
-        for block in range(count):
-            for lane in range(lanes):
-                s0, s1, s2, s3 = state[0, lane], state[1, lane], state[2, lane], state[3, lane]
-                power = zero
-                for i in range(BLOCK):
-                    value = x[np.uint64(block * BLOCK + i), lane]
-                    y = c[0, lane] * value + s0
-                    s0 = (c[1, lane] * value + s1) - c[3, lane] * y
-                    s1 = c[2, lane] * value - c[4, lane] * y
-                    z = c[5, lane] * y + s2
-                    s2 = (c[6, lane] * y + s3) - c[8, lane] * z
-                    s3 = c[7, lane] * y - c[9, lane] * z
-                    power += z * z
-                if np.isnan(power):  # after a gap the filter starts afresh
-                    s0 = s1 = s2 = s3 = zero
-                state[0, lane], state[1, lane], state[2, lane], state[3, lane] = s0, s1, s2, s3
-                powers[block, lane] = power / np.float32(BLOCK) + np.float32(_TINY)
-            for band in range(N_BANDS):
-                north, east = powers[block, N_BANDS + band], powers[block, 2 * N_BANDS + band]
-                level = east if np.isnan(north) else north if np.isnan(east) else (north + east) / 2
-                energy[np.uint64(first + block), band] = powers[block, band]
-                energy[np.uint64(first + block), N_BANDS + band] = level
+    energy = np.empty((samples.shape[1] // BLOCK, 2 * N_BANDS), np.float32)
+    up, north, east, powers = samples[0], samples[1], samples[2], np.zeros(N_LANES, np.float32)
+    b0, b1, a1, a2 = load(sections[0]), load(sections[1]), load(sections[3]), load(sections[4])
+    d0, d1, c1, c2 = load(sections[5]), load(sections[6]), load(sections[8]), load(sections[9])
+    s0 = s1 = s2 = s3 = zero = load(powers)
+    for block in range(len(energy)):
+        power = zero
+        for k in range(BLOCK):
+            i = np.uint64(block * BLOCK + k)
+            x = fourfold(up[i], north[i], east[i])
+            y = b0 * x + s0
+            s0, s1 = (b1 * x + s1) - a1 * y, b0 * x - a2 * y
+            z = d0 * y + s2
+            s2, s3 = (d1 * y + s3) - c1 * z, d0 * y - c2 * z
+            power = z * z + power
+        # After a gap the filter starts afresh.
+        s0, s1, s2, s3 = nan_to_zero(s0), nan_to_zero(s1), nan_to_zero(s2), nan_to_zero(s3)
+        store(powers, power)
+        for band in range(N_BANDS):
+            one, other = powers[N_BANDS + band], powers[2 * N_BANDS + band]
+            level = other if np.isnan(one) else one if np.isnan(other) else _HALF * (one + other)
+            energy[block, band] = powers[band] / np.float32(BLOCK) + np.float32(_TINY)
+            energy[block, N_BANDS + band] = level / np.float32(BLOCK) + np.float32(_TINY)
     return energy
 
 

@@ -4,12 +4,14 @@ import math
 
 import numpy as np
 
-from pickers._jit import Array, jit, jit_in_order
+from pickers._jit import Array, jit
 
 Biquad = tuple[float, float, float, float, float]
 """One second-order section: b0, b1, b2, a1, a2."""
 
 BUTTERWORTH = math.sqrt(0.5)
+_PAST, _STRETCH = 16, 304
+"""Samples. Stages nearly 4 KiB apart would collide in the cache, and take half as long again."""
 
 
 def bilinear(
@@ -37,29 +39,70 @@ def lowpass(corner_hz: float, rate_hz: float) -> Biquad:
     return bilinear((0.0, 0.0, (2 * math.pi * corner_hz) ** 2), corner_hz, BUTTERWORTH, rate_hz)
 
 
-@jit_in_order
+@jit
 def apply_biquad(samples: Array, section: Biquad) -> Array:
-    """Filter one channel. After each gap (NaN) the filter starts afresh, without a step."""
+    """Filter one channel. After each gap (NaN) the filter starts afresh, without a step.
+
+    Scattered look-ahead (Parhi and Messerschmitt 1989) makes every loop a vector's: three more
+    factors above and below the line leave a recursion that reaches only 8 and 16 samples back.
+    """
     b0, b1, b2, a1, a2 = section
-    filtered, n = np.empty(samples.size, np.float32), np.uint64(samples.size)
-    gain_at_rest, one, two = (b0 + b1 + b2) / (1 + a1 + a2), np.uint64(1), np.uint64(2)
-    c1, c2 = a1 * a1 - a2, a1 * a2
-    i = np.uint64(0)
-    while i < n:
-        offset, x1, x2, y1, y2 = np.float64(samples[i]), 0.0, 0.0, 0.0, 0.0
-        rest = gain_at_rest * offset
-        # Two samples a turn, the second without waiting for the first.
-        while i + one < n and not np.isnan(samples[i] + samples[i + one]):
-            x, x_next = samples[i] - offset, samples[i + one] - offset
-            fed = b0 * x + b1 * x1 + b2 * x2
-            fed_next = b0 * x_next + b1 * x + b2 * x1 - a1 * fed
-            y2, y1 = (fed - a2 * y2) - a1 * y1, (fed_next + c2 * y2) + c1 * y1
-            filtered[i], filtered[i + one] = y2 + rest, y1 + rest
-            x1, x2, i = x_next, x, i + two
-        if i < n:  # a run's odd last sample, or a gap
-            filtered[i] = b0 * (samples[i] - offset) + b1 * x1 + b2 * x2 - a2 * y2 - a1 * y1 + rest
-            i += one
+    filtered, stages = np.empty(samples.size, np.float32), np.empty((6, _PAST + _STRETCH))
+    x, fed, second, fourth, eighth, y = (
+        stages[0], stages[1], stages[2], stages[3], stages[4], stages[5],
+    )  # fmt: skip
+    first, offset = 0, np.nan
+    while first < samples.size:
+        if np.isnan(samples[first]):
+            filtered[first], first, offset = np.nan, first + 1, np.nan
+            continue
+        if np.isnan(offset):
+            offset = np.float64(samples[first])
+            stages[:, :_PAST] = 0
+        own = samples[first : first + _STRETCH]
+        count = _before_gap(own)
+        for i in range(count):
+            x[_PAST + i] = own[i] - offset
+        _three_taps(x, fed, count, 1, b0, b1, b2)
+        c1, c2 = a1, a2
+        _three_taps(fed, second, count, 1, 1.0, -c1, c2)
+        c1, c2 = 2 * c2 - c1 * c1, c2 * c2
+        _three_taps(second, fourth, count, 2, 1.0, -c1, c2)
+        c1, c2 = 2 * c2 - c1 * c1, c2 * c2
+        _three_taps(fourth, eighth, count, 4, 1.0, -c1, c2)
+        c1, c2 = 2 * c2 - c1 * c1, c2 * c2
+        for i in range(count):
+            y[i + 16] = eighth[i + 16] - c2 * y[i] - c1 * y[i + 8]
+        out, rest = filtered[first:], offset * (b0 + b1 + b2) / (1 + a1 + a2)
+        for i in range(count):
+            out[i] = y[_PAST + i] + rest
+        for k in range(len(stages)):
+            for i in range(_PAST):
+                stages[k, i] = stages[k, np.uint64(count + i)]
+        first += count
     return filtered
+
+
+@jit
+def _before_gap(samples: Array) -> int:
+    total = samples[0] - samples[0]
+    for i in range(samples.size):
+        total += samples[i]
+    if np.isnan(total):
+        for i in range(samples.size):
+            if np.isnan(samples[i]):
+                return i
+    return samples.size
+
+
+@jit
+def _three_taps(
+    source: Array, target: Array, count: int, lag: int, now: float, last: float, before: float
+) -> None:
+    for i in range(count):
+        at = np.uint64(_PAST + i)
+        past = last * source[np.uint64(_PAST + i - lag)]
+        target[at] = now * source[at] + past + before * source[np.uint64(_PAST + i - 2 * lag)]
 
 
 @jit

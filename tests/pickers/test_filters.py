@@ -4,6 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import signal
 
+from pickers.envelopes import BANDS, band_energies
 from pickers.filters import apply_biquad, highpass, interpolate, lowpass
 
 
@@ -41,3 +42,28 @@ def test_interpolation_is_exact_for_a_parabola():
 def test_interpolation_reaches_at_most_two_samples_ahead():
     values = interpolate(1.0 * (np.arange(40) >= 20), 0.0, 0.25, 150)
     assert 18 < 0.25 * np.flatnonzero(values)[0] < 20
+
+
+@pytest.mark.parametrize("seed", range(5))
+@pytest.mark.parametrize("section", [highpass(0.2, 500), highpass(3, 100), lowpass(42, 100)])
+def test_each_run_between_gaps_is_filtered_as_scipy_does(section, seed):
+    rng = np.random.default_rng(seed)
+    samples, gaps = 1e4 + rng.normal(size=5000), np.unique(rng.integers(0, 5000, 12))
+    samples[gaps] = np.nan
+    expected, (b, a) = samples.copy(), (section[:3], (1, *section[3:]))
+    for first, end in zip([0, *gaps + 1], [*gaps, samples.size]):
+        if end > first:
+            rest = signal.lfilter_zi(b, a) * samples[first]
+            expected[first:end] = signal.lfilter(b, a, samples[first:end], zi=rest)[0]
+    assert apply_biquad(samples, section) == pytest.approx(expected, 1e-6, 1e-4, nan_ok=True)
+
+
+def test_band_energies_are_those_of_scipys_butterworth_filters():
+    samples = np.random.default_rng(0).normal(size=(3, 1005)).astype(np.float32)
+    energy = band_energies(samples)[0]
+    for band, (low, high) in enumerate(BANDS):
+        sections = [*signal.butter(2, low, "high", fs=100, output="sos")]
+        sections += [*signal.butter(2, high, "low", fs=100, output="sos")]
+        power = (signal.sosfilt(sections, samples[:, :1000]) ** 2).reshape(3, 100, 10).mean(axis=2)
+        assert energy[:, band] == pytest.approx(power[0], rel=1e-3)
+        assert energy[:, len(BANDS) + band] == pytest.approx(power[1:].mean(axis=0), rel=1e-3)
