@@ -118,8 +118,9 @@ def relocate(
     cluster = _clusters(links, weight, n_events)
     covariance = None
     if bootstraps:
+        ends = links.rays + len(traced) * (np.arange(after.size) >= catalog.time_s.size)
         covariance = _bootstrap(
-            links, traced, weight**2 * after, (diagonal, off), cluster, bootstraps
+            links, traced, weight, ends, after, (diagonal, off), cluster, bootstraps
         )
     fits = [_fit(before[kind], after[kind], weight[kind] > 0) for kind in kinds]
     return Relocation(
@@ -130,24 +131,33 @@ def relocate(
 def _bootstrap(
     links: Links,
     traced: Array,
-    pulls: Array,
+    weight: Array,
+    ends: Array,
+    residual: Array,
     blocks: tuple[Array, Array],
     cluster: Array,
     count: int,
 ) -> Array:
-    """A pick's error enters every pair that uses it, so signs are drawn by ray, not by time."""
+    """Each reading's error is estimated from its residuals, and drawn again with a random sign.
+
+    A reading is one kind of time on one ray; `ends` [2, time] numbers them as ray + kind * rays.
+    Its error enters every pair that uses it, and pushes both events of each.
+    """
+
+    def summed(values: Array) -> Array:
+        return np.array([np.bincount(end, values, 2 * len(traced)) for end in ends])
+
+    squared, events = weight**2, links.ray_keys[:, 0]
+    total = summed(squared).sum(axis=0) + 1e-30
+    error_s = np.subtract(*summed(squared * residual)) / total
+    error_s /= np.sqrt(1 + summed(squared**2).sum(axis=0) / total**2)  # the partners' own errors
+    n_rays = np.tile(np.bincount(events)[events], 2)
+    error_s *= np.sqrt(n_rays / np.maximum(n_rays - 4, 1))  # the fit has absorbed four of them
     rng, shifts = np.random.default_rng(0), np.empty((count, cluster.size, 4))
-    pull = np.subtract(*(np.bincount(end, pulls, len(traced)) for end in links.rays))
-    events, slots = links.ray_keys[:, 0], 2 * links.ray_keys[:, 1] + links.ray_keys[:, 2]
-    n_rays = np.bincount(events)[events]
-    pull *= np.sqrt(n_rays / np.maximum(n_rays - 4, 1))  # the fit has absorbed four of the errors
-    path = np.unique(cluster[events] * (slots.max() + 1) + slots, return_inverse=True)[1]
     for shift in shifts:
-        signed, side = rng.choice([-1.0, 1.0], pull.size) * pull, np.zeros((cluster.size, 4))
-        # Differences cannot pull a whole cluster one way, and nothing would hold it if they did.
-        signed -= (np.bincount(path, signed) / np.bincount(path))[path]
-        np.add.at(side, events, signed[:, None] * traced[:, :4])
-        shift[:] = solve(*blocks, links.pair_events, side)
+        drawn_s = rng.choice([-1.0, 1.0], error_s.size) * error_s
+        pulls = squared * (drawn_s[ends[0]] - drawn_s[ends[1]])
+        shift[:] = solve(*blocks, links.pair_events, right_side(links, traced, pulls, cluster.size))
     for members in (cluster == number for number in range(cluster.max() + 1)):
         shifts[:, members] -= shifts[:, members].mean(axis=1, keepdims=True)
     return np.einsum("bei,bej->eij", shifts, shifts) / count

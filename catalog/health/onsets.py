@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
+from scipy.special import gammainc
 
 from catalog.progress import Progress
 from catalog.stages.archive_windows import recordings_around
@@ -23,7 +24,7 @@ from pickers.search import detect, pick_p
 from pickers.trigger import TriggerSettings
 
 _FEWEST_PICKS, _CLEAR = 6, 0.3
-_NEIGHBOURS, _FEWEST_AGREEING = 5, 3
+_NEIGHBOURS, _FEWEST_AGREEING, _BY_CHANCE = 5, 3, 1e-3
 
 
 class Sighting(NamedTuple):
@@ -54,8 +55,8 @@ def examine_onsets(workspace: Workspace, chosen: EventFilter, progress: Progress
     by_station = defaultdict(list)
     for sighting in searched:
         by_station[sighting.code].append(sighting)
-    tolerance_s = 2 * setup.settings.location.model_error_s
-    found = [s for own in by_station.values() for s in _consistent(own, tolerance_s)] + found
+    limits_s = 2 * setup.settings.location.model_error_s, setup.settings.health.max_clock_error_s
+    found = [s for own in by_station.values() for s in consistent(own, *limits_s)] + found
     table = pd.DataFrame(found, columns=Sighting._fields).drop_duplicates(["code", "time_us"])
     return table.sort_values(["code", "time_us"], ignore_index=True)
 
@@ -112,13 +113,19 @@ def _searched(
             )
 
 
-def _consistent(sightings: list[Sighting], tolerance_s: float) -> Iterator[Sighting]:
-    """For each event the onset whose residual most of the events before and after it share."""
+def consistent(sightings: list[Sighting], tolerance_s: float, reach_s: float) -> Iterator[Sighting]:
+    """For each event the onset whose residual most of the events before and after it share.
+
+    In a swarm other events' onsets fill the reach, so the agreement must be more than chance's.
+    """
     events = np.unique([s.time_us for s in sightings], return_inverse=True)[1]
     residuals_s: NDArray[Any] = np.array([s.residual_s for s in sightings])
     for number in range(events.max() + 1):
         own, near = np.flatnonzero(events == number), np.abs(events - number) <= _NEIGHBOURS
         support = np.sum(np.abs(residuals_s[own, None] - residuals_s[near]) < tolerance_s, axis=1)
         best = np.lexsort((np.abs(residuals_s[own]), -support))[0]
-        if support[best] >= _FEWEST_AGREEING:
+        expected = (near.sum() - support[best]) * tolerance_s / reach_s
+        tries = np.sum(np.abs(residuals_s[own]) <= abs(residuals_s[own[best]]))
+        chance = tries * gammainc(support[best] - 1, expected)  # Poisson's upper tail
+        if support[best] >= _FEWEST_AGREEING and chance < _BY_CHANCE:
             yield sightings[own[best]]

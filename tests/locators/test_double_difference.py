@@ -113,3 +113,14 @@ def test_bootstrap_errors_match_the_true_ones(earth, rng, cluster):
     stated = np.trace(result.covariance[:, :3, :3], axis1=1, axis2=2).mean()
     true = np.mean(relative_error_km(result.sources, cluster) ** 2)
     assert 1 / 1.5 < np.sqrt(stated / true) < 1.5
+
+
+def test_bootstrap_errors_hold_for_multiplets_that_only_catalog_times_join(earth, rng, cluster):
+    stated, true = [], []
+    for _ in range(6):
+        catalog = differences(earth, rng, cluster, 0.05)
+        correlation = differences(earth, rng, cluster, 0.002, np.arange(25) // 3)
+        result = relocate(earth.table, blurred(rng, cluster), catalog, correlation, bootstraps=20)
+        stated.append(np.trace(result.covariance[:, :3, :3], axis1=1, axis2=2))
+        true.append(relative_error_km(result.sources, cluster) ** 2)
+    assert 1 / 1.5 < np.sqrt(np.mean(stated) / np.mean(true)) < 1.5
