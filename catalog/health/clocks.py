@@ -21,6 +21,8 @@ Array = NDArray[Any]
 _COHERENT = 0.04
 """Mean correlation between two periods' stacks, below which noise says nothing."""
 _FEWEST_EVENTS, _FASTEST_KM_S = 6, 4.0
+_PATH_ERROR = 0.1
+"""The share of a travel time by which a 1-D model may be wrong, always in the same sense."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,7 +106,8 @@ def _by_residuals(setup: Setup, onsets: pd.DataFrame) -> dict[str, History]:
         smallest_s = max(settings.health.min_clock_error_s, of_rock_s, 3 * sigma_s)
         history = History(times_us, int(times_us[0]), pieces, smallest_s)
         first_s = pieces[0].level
-        histories[code] = history.counted_from(first_s if abs(first_s) < smallest_s else 0)
+        of_path_s = max(smallest_s, _PATH_ERROR * own["travel_s"].median())
+        histories[code] = history.counted_from(first_s if abs(first_s) < of_path_s else 0)
     return histories
 
 

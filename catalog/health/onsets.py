@@ -36,6 +36,7 @@ class Sighting(NamedTuple):
     residual_s: float
     turn_deg: float = np.nan
     """How far clockwise the sensor would have to be turned to see the wave come as it did."""
+    travel_s: float = 0.0
 
 
 def examine_onsets(workspace: Workspace, chosen: EventFilter, progress: Progress) -> pd.DataFrame:
@@ -78,11 +79,11 @@ def _best_events(workspace: Workspace, chosen: EventFilter) -> list[StoredEvent]
 
 def _picked(setup: Setup, event: StoredEvent) -> Iterator[Sighting]:
     assert event.source is not None
-    residuals_s = setup.locator.fit(event.arrivals, event.source)[1]
+    traced, residuals_s, _ = setup.locator.fit(event.arrivals, event.source)
     for k in np.flatnonzero(event.arrivals.phase == 0):
         if event.picks[k].earliest_us is None:  # not one of ours, which the search finds again
             code = setup.stations.sites[event.arrivals.receiver[k]].code
-            yield Sighting(code, event.zero_us, float(residuals_s[k]))
+            yield Sighting(code, event.zero_us, float(residuals_s[k]), travel_s=traced[k, 0])
 
 
 def _searched(
@@ -108,9 +109,8 @@ def _searched(
         is_oblique = np.hypot(east, north) > 0.4 * abs(down)
         onward_deg = np.degrees(np.arctan2(east, north)) - north_deg if is_oblique else np.nan
         for k in np.flatnonzero(np.abs(residuals_s) <= setup.settings.health.max_clock_error_s):
-            yield Sighting(
-                recording.site.code, event.zero_us, residuals_s[k], (onward_deg - seen_deg[k]) % 360
-            )
+            turn_deg = (onward_deg - seen_deg[k]) % 360
+            yield Sighting(recording.site.code, event.zero_us, residuals_s[k], turn_deg, travel_s)
 
 
 def consistent(sightings: list[Sighting], tolerance_s: float, reach_s: float) -> Iterator[Sighting]:

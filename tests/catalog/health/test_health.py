@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from benchmarks import health as cases
+from benchmarks.report import project_on
 from catalog import HypocatError, Project
 from catalog.health.histories import fit_pieces
 from pickers import noise
@@ -35,6 +36,12 @@ def test_pieces_follow_a_jump_and_a_drift_but_no_blunder():
     steady, drifting = fit_pieces(days, errors, 0.1, 2)
     assert (steady.last, steady.slope, steady.level) == (24, 0, pytest.approx(0, abs=0.06))
     assert (drifting.level, drifting.slope) == pytest.approx((3, 0.1), rel=0.05)
+
+
+@pytest.mark.parametrize("name", ["bardarbunga", "mesetas"])
+def test_neither_a_swarm_nor_a_long_path_passes_for_a_clock_error(data, tmp_path, name):
+    (project := project_on(name, tmp_path)).run(workers=1)
+    assert set(project.health()["findings"]) == {""}
 
 
 def test_sound_clocks_get_no_finding(data, tmp_path):
