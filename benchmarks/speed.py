@@ -40,7 +40,9 @@ class Cost(NamedTuple):
 def command(*arguments: object) -> Cost:
     line = [sys.executable, "-c", _PEAK_MEMORY, *map(str, arguments)]
     began = time.perf_counter()
-    done, cpu_s = timed(lambda: subprocess.run(line, capture_output=True, text=True, check=True))
+    done, cpu_s = timed(lambda: subprocess.run(line, capture_output=True, text=True, check=False))
+    if done.returncode:
+        sys.exit(done.stderr)
     return Cost(cpu_s, time.perf_counter() - began, int(done.stdout.split()[-1]) / 1e6)
 
 
@@ -123,15 +125,16 @@ def idle(folder: Path) -> None:
     )
     for site, channel in ((site, f"HH{letter}") for site in sites for letter in "ZNE"):
         (own := folder / "archive" / site.station / channel).mkdir(parents=True)
-        # One slow record stands for a whole day, so each file lies in as many slices as a real one.
-        header = {"network": "SM", "station": site.station, "channel": channel, "delta": 8640}
+        # A short record in every hour, so that each file lies in as many slices as a real one.
+        header = {"network": "SM", "station": site.station, "channel": channel, "delta": 0.01}
         obspy.Trace(np.arange(10, dtype=np.int32), header).write(own / "0", "MSEED", reclen=256)
         record = (own / "0").read_bytes()
         for number in range(667):
             year, julian = (
                 int(n).to_bytes(2, "big") for n in (2022 + number // 365, 1 + number % 365)
             )
-            (own / str(number)).write_bytes(record[:20] + year + julian + record[24:])
+            hourly = (record[:20] + year + julian + bytes([h, 30]) + record[26:] for h in range(24))
+            (own / str(number)).write_bytes(b"".join(hourly))
     Project.create(folder, stations=folder / "stations.csv", waveforms=folder / "archive")
     workspace = Workspace(folder)
     todo, provenance = plan(workspace, None, None, silent), workspace.begin_run("run")
